@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayesdens.data.faults import first_fault
 from bayesdens.distributions.base import Array
 from bayesdens.exceptions import DataWarning, InputError
 from bayesdens.storage import Storable
@@ -61,7 +62,7 @@ class Histogram(Storable):
             raise InputError(
                 f"Wrong bins for {self.label}: the edges must increase, and two must be finite."
             )
-        for i in np.flatnonzero(~(mass >= 0))[:1]:
+        if (i := first_fault(~(mass >= 0))) is not None:
             raise InputError(
                 f"The probability of the bin from {edges[i]:g} to {edges[i + 1]:g} in {self.label} "
                 f"is {'missing' if np.isnan(mass[i]) else f'negative ({mass[i]:g})'}."

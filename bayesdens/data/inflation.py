@@ -8,7 +8,15 @@ from bayesdens.exceptions import InputError, unknown_name
 
 
 def inflation_rate[T: (pd.Series, pd.DataFrame)](prices: T, *, over: str = "year") -> T:
-    """Return the percentage change of a price index over a "year", or over one "period"."""
+    """Return the percentage change of a price index over a year, or over one period.
+
+    Parameters
+    ----------
+    prices
+        A dated Series or DataFrame of positive index numbers.
+    over
+        "year", the default, or "period" for the change on the month or quarter before.
+    """
     if over not in ("year", "period"):
         raise unknown_name("span", over, ("year", "period"))
     prices = dated(prices, what="the price index")

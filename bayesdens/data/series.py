@@ -5,6 +5,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from bayesdens.data.frequencies import Frequency
 from bayesdens.data.periods import dated, frequency_name
 from bayesdens.data.vintages import Vintages
 from bayesdens.distributions.base import Array
@@ -25,7 +26,7 @@ MEASURES = {
 }
 
 
-def per_year(freq: Any) -> int:
+def per_year(freq: Frequency) -> int:
     """Return the number of periods in a year."""
     return {"annual": 1, "quarterly": 4, "monthly": 12}[frequency_name(freq)]
 
@@ -47,12 +48,17 @@ def log_changes(values: Array, measure: Measure, periods: int) -> Array:
     return np.where(np.isfinite(changes), changes, np.nan)
 
 
-def from_levels(levels: Any, measure: Measure) -> Any:
+def from_levels[T: (pd.Series, pd.DataFrame, Vintages)](levels: T, measure: Measure) -> T:
     """Return a Series, DataFrame or `Vintages` of levels z in another measure.
 
-    For quarterly data, "annualised" is 100((z/z₋₁)⁴ - 1), "log_annualised" 400 log(z/z₋₁),
-    "percent_change" 100(z/z₋₁ - 1), "log_change" 100 log(z/z₋₁), and "log_level" 100 log z.
-    Growth is taken within each vintage.
+    Parameters
+    ----------
+    levels
+        Dated levels, which must be positive. Growth is taken within each vintage.
+    measure
+        For quarterly data, "annualised" is 100((z/z₋₁)⁴ - 1), "log_annualised" 400 log(z/z₋₁),
+        "percent_change" 100(z/z₋₁ - 1), "log_change" 100 log(z/z₋₁), "log_level" 100 log z, and
+        "level" z itself.
     """
     if measure not in MEASURES:
         raise unknown_name("measure", measure, MEASURES)
@@ -62,7 +68,8 @@ def from_levels(levels: Any, measure: Measure) -> Any:
     if measure == "level":
         return levels
     table = pd.DataFrame(levels)
-    for row, column in np.argwhere(table.to_numpy(dtype=float) <= 0)[:1]:
+    if len(wrong := np.argwhere(table.to_numpy(dtype=float) <= 0)):
+        row, column = wrong[0]
         name = table.columns[column] or "the series"
         raise InputError(
             f"{measure} needs positive levels, but {name} is {table.iat[row, column]:g} at "
@@ -90,11 +97,21 @@ def coarsen(data: Any, freq: str, how: str = "mean") -> Any:
     return getattr(groups, how)(skipna=False).rename_axis(data.index.name)
 
 
-def to_quarterly(monthly: Any, how: Literal["mean", "sum", "last"] = "mean") -> Any:
+def to_quarterly[T: (pd.Series, pd.DataFrame, Vintages)](
+    monthly: T, how: Literal["mean", "sum", "last"] = "mean"
+) -> T:
     """Return a monthly Series, DataFrame or `Vintages` by quarter.
 
-    A quarter's figure is the mean, the sum or the last of its months. It is blank unless every
-    month that it needs is known, and blank quarters at either end are dropped.
+    A quarter is blank unless every month that it needs is known, and blank quarters at either end
+    are dropped.
+
+    Parameters
+    ----------
+    monthly
+        The dated monthly figures.
+    how
+        Whether a quarter's figure is the "mean" of its months (the default), their "sum" or the
+        "last".
     """
     if isinstance(monthly, Vintages):
         return Vintages(to_quarterly(monthly.table, how), monthly.name)

@@ -28,6 +28,17 @@ def simulate_survey(
     through the year, and the next year's lies nearer the trend. Each outturn is drawn
     independently from their mixture, with the weight on the current year that `weights` gives for
     the round's quarter. As in real time, the last four rounds' outturns are still to come.
+
+    Parameters
+    ----------
+    weights
+        The true weight in each quarter; by default 0.9, 0.67, 0.4 and 0.2.
+    rounds
+        The number of quarterly rounds; by default 140.
+    start
+        The first round; by default 1985Q1.
+    seed
+        Fixes the random draws. By default they differ on each call.
     """
     truth = np.asarray(weights, dtype=float)
     if truth.shape != (4,) or not ((truth >= 0) & (truth <= 1)).all():

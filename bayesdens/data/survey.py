@@ -11,7 +11,7 @@ from bayesdens.data.histogram import Histogram
 from bayesdens.data.known_outturns import KnownOutturns
 from bayesdens.data.periods import as_period, frequency_name
 from bayesdens.data.survey_checks import checked_table, describe, target_label
-from bayesdens.data.vintages import Release
+from bayesdens.data.vintages import Origin, Release, Vintages
 from bayesdens.exceptions import DataWarning, InputError
 from bayesdens.storage import Storable
 
@@ -25,7 +25,7 @@ def list_rounds(rounds: pd.PeriodIndex) -> str:
     return ", ".join(words[:6]) + (f" and {len(words) - 6} more gaps" if len(words) > 6 else "")
 
 
-def find_round(origin: Any, rounds: pd.PeriodIndex, omitted: dict[str, str]) -> pd.Period:
+def find_round(origin: Origin, rounds: pd.PeriodIndex, omitted: dict[str, str]) -> pd.Period:
     """Return `origin` as a quarter, refusing it unless it is among `rounds`."""
     period = as_period(origin, "Q")
     if period not in rounds:
@@ -45,6 +45,8 @@ class Survey(Storable):
         month for a fixed-horizon question), `lower`, `upper` (blank or infinite where a bin is
         open) and `probability` (fractions or per cent). A `forecaster` column is optional.
         A bin printed "2 to 2.9" that is followed by one from 3 is taken as [2, 3).
+    name, units
+        For titles and axes; by default there are none.
     outturns
         What the fixed-horizon forecast aims at. Set them with `attach_outturns`.
     omitted
@@ -92,7 +94,11 @@ class Survey(Storable):
         return self
 
     def attach_outturns(
-        self, outturns: Any, *, release: Release = "first", publication_lag: int = 1
+        self,
+        outturns: Vintages | pd.Series,
+        *,
+        release: Release = "first",
+        publication_lag: int = 1,
     ) -> Self:
         """Return the survey with the quarterly outturns that its forecasts should aim at.
 
@@ -120,8 +126,17 @@ class Survey(Storable):
         bins = shares.groupby([*question, "lower", "upper"], as_index=False)
         return self._with(table=bins["probability"].sum())
 
-    def select(self, *, forecaster: Any = None, start: Any = None, end: Any = None) -> Self:
-        """Return one forecaster's replies, or the rounds from `start` to `end`, or both."""
+    def select(
+        self,
+        *,
+        forecaster: str | int | None = None,
+        start: Origin | None = None,
+        end: Origin | None = None,
+    ) -> Self:
+        """Return one `forecaster`'s replies, or the rounds from `start` to `end`, or both.
+
+        By default all forecasters and all rounds are kept.
+        """
         table = self.table
         if forecaster is not None:
             if str(forecaster) not in self.forecasters:
@@ -148,8 +163,13 @@ class Survey(Storable):
             for key, rows in zip(keys.iloc[starts].itertuples(False, None), bins, strict=True)
         }
 
-    def histogram(self, origin: Any, target: Any = None, *, forecaster: Any = None) -> Histogram:
-        """Return a round's mean histogram, or one forecaster's; by default for its own year."""
+    def histogram(
+        self, origin: Origin, target: Origin | None = None, *, forecaster: str | int | None = None
+    ) -> Histogram:
+        """Return the mean histogram of the round `origin`, or else one `forecaster`'s.
+
+        `target` is by default the round's own year.
+        """
         origin = find_round(origin, self.origins, self.omitted)
         label = target_label(origin.year if target is None else target)
         table = self.select(start=origin, end=origin).table
@@ -165,7 +185,10 @@ class Survey(Storable):
         return question.select(forecaster=forecaster).histograms()[origin, label, str(forecaster)]
 
     def moments(self, *, open_width: float = 1.0) -> pd.DataFrame:
-        """Return the midpoint moments of every histogram. See `Histogram.moments`."""
+        """Return the midpoint moments of every histogram.
+
+        `open_width`, by default 1, closes the outer bins as in `Histogram.moments`.
+        """
         histograms = self.histograms()
         index = pd.MultiIndex.from_tuples(histograms, names=list(self.table.columns[:-3]))
         return pd.DataFrame([h.moments(open_width=open_width) for h in histograms.values()], index)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesdens.data.faults import first_fault
 from bayesdens.data.histogram import ROUNDING, TOLERANCE
 from bayesdens.data.periods import as_period, as_periods
 from bayesdens.exceptions import DataWarning, InputError
@@ -52,7 +53,7 @@ def _typed(table: pd.DataFrame) -> pd.DataFrame:
         typed["forecaster"] = table["forecaster"].astype(str)
     for name, blank in (("lower", -np.inf), ("upper", np.inf), ("probability", np.nan)):
         numbers = pd.to_numeric(table[name], errors="coerce").astype(float)
-        for row in table.index[numbers.isna() & table[name].notna()][:1]:
+        if (row := first_fault(numbers.isna() & table[name].notna())) is not None:
             raise InputError(
                 f"{table[name][row]!r} under {name!r} in {_place(typed.loc[row])} is not a number."
             )
@@ -83,7 +84,8 @@ def _tiled(table: pd.DataFrame) -> pd.DataFrame:
     }
     faults["is empty or upside down"] &= ~faults["overlaps the next"]
     for fault, wrong in faults.items():
-        for _, row in bins[wrong].head(1).iterrows():
+        if wrong.any():
+            row = bins[wrong].iloc[0]
             raise InputError(
                 f"Wrong bins in {_place(row)}: the bin from {row['lower']:g} to {row['upper']:g} "
                 f"{fault}."
@@ -117,6 +119,20 @@ def _rescaled(table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     return table.assign(probability=shares)[~spoilt]
 
 
+def _without_rounding_errors(table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """Set to zero the negative probabilities that are too small to be more than a remainder."""
+    shares = table["probability"]
+    if not (shares < 0).any():
+        return table
+    tiny = (shares < 0) & (shares > -0.001 * table.groupby(keys)["probability"].transform("sum"))
+    if tiny.any():
+        row = table[tiny].iloc[0]
+        more = f", like {tiny.sum() - 1} more" * int(tiny.sum() > 1)
+        message = f"In {_place(row)}, a probability of {row['probability']:g} is set to zero{more}."
+        warnings.warn(message, DataWarning, stacklevel=5)
+    return table.assign(probability=shares.mask(tiny, 0.0))
+
+
 def checked_table(table: pd.DataFrame) -> pd.DataFrame:
     """Return the table sorted, with adjoining bins and probabilities that sum to one.
 
@@ -124,13 +140,15 @@ def checked_table(table: pd.DataFrame) -> pd.DataFrame:
     """
     table = _typed(table)
     keys = list(table.columns[:-3])
+    table = _without_rounding_errors(table, keys)
     faults = {
         "has a negative probability": table["probability"] < 0,
         "has an infinite probability": np.isinf(table["probability"]),
         "appears twice": table.duplicated([*keys, "lower", "upper"]),
     }
     for fault, wrong in faults.items():
-        for _, row in table[wrong].head(1).iterrows():
+        if wrong.any():
+            row = table[wrong].iloc[0]
             raise InputError(
                 f"In {_place(row)}, the bin from {row['lower']:g} to {row['upper']:g} {fault}."
             )

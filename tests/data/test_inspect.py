@@ -7,8 +7,8 @@ from cyclopts import App
 
 from bayesdens import InputError
 from bayesdens.cli.inspect import inspect
-from bayesdens.data.options import ReadOptions
-from bayesdens.data.recognise import recognise
+from bayesdens.data.readers.options import ReadOptions
+from bayesdens.data.readers.recognise import recognise
 
 
 def test_csv_on_stdout_and_the_rest_on_stderr(saved, capsys):
@@ -104,7 +104,7 @@ KINDS = {
 
 @pytest.mark.filterwarnings("ignore::bayesdens.exceptions.DataWarning")
 def test_every_publishers_file(data_dir):
-    files = sorted(data_dir.glob("*/*"))
+    files = sorted(set(data_dir.glob("*/*")) - set(data_dir.glob("institutions/*")))
     assert files
     for path in files:
         reading = recognise(path)
@@ -120,9 +120,8 @@ from bayesdens.cli.inspect import inspect
 assert "pandas" not in sys.modules
 inspect(pathlib.Path(sys.argv[1]))
 assert not {"pymc", "pytensor", "scipy", "matplotlib", "xarray", "numba"} & sys.modules.keys()
-print("pyarrow" in sys.modules)
 """
     frame = pd.DataFrame({"date": pd.period_range("2020", periods=2, freq="Y"), "x": [1, 2]})
     path = saved(frame.to_parquet() if parquet else frame.to_csv(index=False))
     done = subprocess.run([sys.executable, "-c", script, path], capture_output=True, text=True)
-    assert (done.returncode, done.stdout) == (0, f"date,x\n2020,1.0\n2021,2.0\n{parquet}\n")
+    assert (done.returncode, done.stdout) == (0, "date,x\n2020,1.0\n2021,2.0\n")

@@ -28,7 +28,8 @@ def test_lags_give_a_ragged_edge():
     assert str(panel.known("m").index[-1]) == "2020-01"
     then = panel.as_of("2018Q3")
     assert [str(one.index[-1]) for one in then.series.values()] == ["2018Q2", "2018-07"]
-    assert then.sample().iloc[-1].tolist() == [14, 41]
+    with pytest.warns(DataWarning, match="m after 2018-06 are left out"):
+        assert then.sample().iloc[-1].tolist() == [14, 41]
 
 
 def test_with_vintages_the_origin_is_the_vintage_and_plain_series_lag():
@@ -115,3 +116,45 @@ def test_the_us_data_match_their_source():
     assert np.exp(data["gdp"].sum() / 400) == pytest.approx(
         source["realgdp"].iloc[-1] / 2710.349, rel=1e-5
     )
+
+
+def test_early_values_and_incomplete_periods_are_reported():
+    with pytest.warns(DataWarning, match="values of a before 2017Q1 are left out, since b starts"):
+        bd.Panel({"a": QUARTERS, "b": QUARTERS.loc["2017":]}).sample()
+    with pytest.warns(DataWarning, match="m after 2019-12 are left out, since they do not make up"):
+        bd.Panel({"q": QUARTERS, "m": MONTHS}).sample()
+
+
+@pytest.mark.parametrize("freq", [None, "quarterly", "Q-MAR"])
+def test_fiscal_quarters_keep_their_labels_and_their_months(freq):
+    fiscal = QUARTERS.set_axis(QUARTERS.index.asfreq("Q-MAR"))
+    panel = bd.Panel({"q": fiscal, "m": MONTHS.iloc[:60]}, freq=freq)
+    assert panel.origins.equals(fiscal.index)
+    assert panel.sample().loc["2016Q1"].tolist() == [2, 5]  # April to June 2015.
+
+
+def test_quarters_of_two_calendars_are_aligned_once_one_is_chosen():
+    data = {"a": QUARTERS, "b": QUARTERS.set_axis(QUARTERS.index.asfreq("Q-MAR"))}
+    with pytest.raises(InputError, match=r"Say whose labels to use, with .*'Q-MAR'"):
+        bd.Panel(data)
+    table = bd.Panel(data, freq="Q-DEC").as_of("2018Q2").sample()
+    assert table["a"].tolist() == table["b"].tolist() == list(range(1, 15))
+
+
+def test_fiscal_years_take_the_months_within_them():
+    years = pd.Series([1.0, 2.0, 3.0], ["2015-16", "2016-17", "2017-18"])
+    panel = bd.Panel({"y": years, "m": MONTHS}, freq="Y-JUN").as_of("2016-17")
+    assert panel.sample()["m"].tolist() == [12.5, 24.5]
+    assert panel.target_style == "{first}-{last2}"
+    assert str(bd.Panel(MONTHS, freq="Y-JUN").origins[-1]) == "2019"
+
+
+def test_periods_that_straddle_each_other_are_refused():
+    years = pd.Series([1.0, 2.0], pd.period_range("2016", periods=2, freq="Y"))
+    with pytest.raises(InputError, match=r"b are annual \(years to March\), which do not fit"):
+        bd.Panel({"a": years, "b": years.set_axis(years.index.asfreq("Y-MAR"))})
+
+
+def test_dates_across_the_columns_are_refused():
+    with pytest.raises(InputError, match="run across the columns"):
+        bd.Panel(pd.DataFrame({"a": QUARTERS, "b": QUARTERS}).T)

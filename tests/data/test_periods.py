@@ -18,7 +18,7 @@ QUARTERS = pd.period_range("2019Q3", periods=6, freq="Q")
         ("2020-03", ["2020-03", "2020M03", "2020m3", "2020 MAR", "March 2020", "Mar-20", 202003]),
         ("2020-03", ["03/2020", "2020:M03", "2020-M03", "2020/03"]),
         ("1948-01", ["Jan-48"]),
-        ("2020", [2020, 2020.0, "2020", np.int64(2020), pd.Period("2020", "Y-JUN")]),
+        ("2020", [2020, 2020.0, "2020", np.int64(2020), pd.Period("2020", "Y")]),
     ],
 )
 def test_spellings(expected, spellings):
@@ -47,9 +47,11 @@ def test_periods_starts_middles_and_ends_are_the_same_quarters():
         starts + pd.Timedelta(days=45),
         QUARTERS.to_timestamp(how="end").tz_localize("America/New_York"),
         QUARTERS.asfreq("M").astype(str),
-        QUARTERS.asfreq("Q-MAR"),
     ):
         pd.testing.assert_index_equal(as_periods(values), QUARTERS)
+    fiscal = QUARTERS.asfreq("Q-MAR")
+    pd.testing.assert_index_equal(as_periods(fiscal), fiscal)
+    pd.testing.assert_index_equal(as_periods(fiscal, "Q-DEC"), QUARTERS)
 
 
 def test_frequency_of_dates():

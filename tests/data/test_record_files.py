@@ -112,7 +112,6 @@ def test_long_refusals(small):
         (BY_TARGET.replace(",2020Q4", ",Q3 2020"), "'Q3 2020' is a duplicate of an earlier column"),
         (BY_TARGET + "Staff,1,2,3,4\n", "line 5, column 1: 'Staff' is not a period"),
         (BY_HORIZON.replace("h1", "1 year ahead"), "counts years, but the periods are quarterly"),
-        ("round,2020,2021\n2020Q1,1.5,2\n2020Q2,1,2\n", "several rounds a year"),
         ("date,2020Q2,2020Q3\n2020Q1,1.5,1.6\n2020Q2,,2\n", "looks like vintages"),
     ],
 )

@@ -3,7 +3,7 @@
 import pytest
 
 from bayesdens import data
-from bayesdens.data.recognise import recognise
+from bayesdens.data.readers.recognise import recognise
 from bayesdens.exceptions import DataWarning, InputError
 
 SDMX = "DATAFLOW,freq,unit,item,geo,TIME_PERIOD,OBS_VALUE\nX,A,PC,All,PL,2020,1.5\n"

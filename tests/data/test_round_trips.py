@@ -12,7 +12,7 @@ from pandas.testing import assert_frame_equal
 
 from bayesdens import InputError, TrackRecord, Vintages, read_track_record
 from bayesdens.data import read_series, read_vintages
-from bayesdens.data.recognise import recognise
+from bayesdens.data.readers.recognise import recognise
 from bayesdens.exceptions import DataWarning
 from bayesdens.files import write_csv
 

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 from bayesdens.data import Histogram, Survey, Vintages, read_survey, simulate_survey
-from bayesdens.data.bin_labels import read_bin
 from bayesdens.data.known_outturns import KnownOutturns
+from bayesdens.data.readers.bin_labels import read_bin
 from bayesdens.exceptions import DataWarning, InputError
 
 INF = np.inf

@@ -8,8 +8,9 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from bayesdens import InputError, read_track_record
-from bayesdens.data import grids, read_series, text_files
-from bayesdens.data.tables import read_table
+from bayesdens.data import read_series
+from bayesdens.data.readers import archives, grids, text_files
+from bayesdens.data.readers.tables import read_table
 from bayesdens.exceptions import DataWarning
 from bayesdens.files import write_csv
 
@@ -210,6 +211,6 @@ def test_limits(saved, monkeypatch):
     monkeypatch.setattr(text_files, "MAX_ROWS", 5)
     with pytest.raises(InputError, match=r"Too many rows in file.csv: 6, where the limit is 5"):
         read_track_record(saved(CLEAN))
-    monkeypatch.setattr(grids, "MAX_FILE_BYTES", 100)
+    monkeypatch.setattr(archives, "MAX_FILE_BYTES", 100)
     with pytest.raises(InputError, match=r"Too many bytes in file.csv"):
         read_track_record(saved(CLEAN))

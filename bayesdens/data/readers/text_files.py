@@ -4,10 +4,11 @@ import codecs
 import csv
 import io
 import re
+from functools import cache
 from itertools import islice
 
 from bayesdens.data.calendar import read_moment
-from bayesdens.data.cells import clean, is_missing, read_number
+from bayesdens.data.readers.cells import clean, is_missing, read_number
 from bayesdens.exceptions import InputError
 from bayesdens.limits import MAX_ROWS, check_limit
 
@@ -96,12 +97,12 @@ def split(
         delimiter, text = delimiter or declared[1], text[declared.end() - 1 :]
     delimiter = delimiter or _delimiter(text)
     reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
-    rows, lines, line = [], [], 1
+    rows, lines, line, cleaned = [], [], 1, cache(clean)
     try:
         for fields in reader:
-            if any(_swallows_rows(field, delimiter) for field in fields if "\n" in field):
+            if reader.line_num > line and any(_swallows_rows(f, delimiter) for f in fields):
                 raise csv.Error
-            rows.append([clean(field) for field in fields])
+            rows.append(list(map(cleaned, fields)))
             lines.append(line)
             line = reader.line_num + 1
     except csv.Error:

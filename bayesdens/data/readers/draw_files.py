@@ -8,13 +8,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesdens.data.cells import heading_key, read_horizon, read_number
-from bayesdens.data.grids import Grid, LayoutError, listed
+from bayesdens.data.faults import first_fault
+from bayesdens.data.horizons import horizons_between
 from bayesdens.data.periods import is_period
-from bayesdens.data.tables import SYNONYMS, Table, and_more, column_option, find_columns
-from bayesdens.data.triangles import one_frequency, read_horizons
+from bayesdens.data.readers.cells import heading_key, read_horizon, read_number
+from bayesdens.data.readers.date_labels import Labels
+from bayesdens.data.readers.grids import CellGrid, LayoutError, listed
+from bayesdens.data.readers.headings import SYNONYMS, find_columns, parts_of
+from bayesdens.data.readers.keys import telling_columns
+from bayesdens.data.readers.refusals import and_more, column_option
+from bayesdens.data.readers.rounds import Dates, Horizons, by_horizon, by_target
+from bayesdens.data.readers.tables import Table
 from bayesdens.exceptions import InputError
-from bayesdens.limits import MAX_DRAWS, MAX_HORIZONS, check_limit
+from bayesdens.limits import MAX_DRAWS, check_limit
 
 _OWN = {
     "value": "values, forecast, prediction, predicted, projection, yhat",
@@ -43,20 +49,22 @@ class Entries:
 
     `frame` has `row` (its position in `table`), `origin`, `target` and `value`; `probability` if
     the values are quantiles; and `weight`, `model` and `variable` where the table has them.
-    `paths` says whether each row of the table is one path through the targets.
+    `paths` says whether the draws of a round's targets, in their order, make up paths. `style` is
+    how the table writes fiscal targets.
     """
 
     table: Table
     frame: pd.DataFrame
     paths: bool = False
+    style: str | None = None
 
 
-def find_forecasts(grid: Grid) -> Table:
+def find_forecasts(grid: CellGrid) -> Table:
     """Return the table that has a column of origins."""
     return Table.find(grid, ["origin"], [r for r in _ROLES if r != "origin"], synonyms=_ROLES)
 
 
-def find_evident_forecasts(grid: Grid) -> Table:
+def find_evident_forecasts(grid: CellGrid) -> Table:
     """Return the table of draws or quantiles in a grid that might as well hold a track record.
 
     A track record has one number for a forecast, so a slip that repeats a row is not enough.
@@ -74,13 +82,21 @@ def find_evident_forecasts(grid: Grid) -> Table:
         horizons = dates == {"date"} and all(read_horizon(headings[c]) for c in wide)
         if len(wide) > 1 and not horizons:
             return table
-    keys = map(table.cells, {"origin", *dates, *(roles & {"model", "variable"})})
-    counts = Counter(zip(*keys, strict=True)).values()
+    parts = [
+        column
+        for role in ("origin", *dates, "model", "variable")
+        for column in parts_of(table.columns, role)
+    ]
+    keys = list(zip(*map(table.cells, parts), strict=True))
+    counts = Counter(keys).values()
     if dates and roles & {"draw", "quantile"}:
         evident = max(counts) > 1
     else:
         # A record that was pasted twice repeats every row, but with the same numbers.
         evident = min(counts) > 1 and len({tuple(grid.rows[r]) for r in table.rows}) > len(counts)
+        # So does a table of several records, but there a country or the like tells them apart.
+        if evident and (named := telling_columns(table, pd.factorize(pd.Series(keys))[0])):
+            evident = not any(column in table.text_columns for column in named)
     if not evident:
         raise refusal
     return table
@@ -91,30 +107,26 @@ def _other_headings(table: Table) -> dict[int, str]:
     return {c: text for c, text in enumerate(table.headings) if text and c not in used}
 
 
-def _dates(table: Table) -> tuple[pd.PeriodIndex, pd.PeriodIndex]:
-    grid, columns = table.grid, table.columns
-
-    def cells(role: str) -> list[tuple[int, int]]:
-        return [(row, columns[role]) for row in table.rows]
-
-    if "target" in columns or ("date" in columns and "horizon" not in columns):
-        dated = cells("target" if "target" in columns else "date")
-        origins, targets = one_frequency(grid, cells("origin"), dated)
-    elif "horizon" in columns:
-        origins, targets = table.periods("origin"), None
-    else:
-        raise LayoutError(f"{grid.place(table.header)}: there is no target or horizon column.")
+def _dates(table: Table) -> Dates:
+    grid, columns, rounds = table.grid, table.columns, table.labels("origin")
+    stated = None
     if "horizon" in columns:
-        horizons = read_horizons(grid, cells("horizon"), origins.freq)
-        for i in np.flatnonzero(np.abs(horizons) > MAX_HORIZONS)[:1]:
-            raise InputError(f"{table.place(i)}: a horizon of {horizons[i]} is too long.")
-        targets = origins + horizons if targets is None else targets
-        for i in np.flatnonzero(targets != origins + horizons)[:1]:
-            raise InputError(
-                f"{table.place(i)}: the horizon is {horizons[i]}, but from {origins[i]} to "
-                f"{targets[i]} is {(targets[i] - origins[i]).n}."
-            )
-    return origins, targets
+        stated = Horizons.read(grid, table.labels("horizon"), (table.header, columns["horizon"]))
+    if "target" not in columns and stated is not None:
+        return by_horizon(grid, rounds, stated)
+    if not columns.keys() & {"target", "date"}:
+        raise LayoutError(f"{grid.place(table.header)}: there is no target or horizon column.")
+    dated = table.labels("target" if "target" in columns else "date")
+    origins, targets, *_ = dates = by_target(grid, rounds, dated)
+    horizons = horizons_between(origins, targets)
+    ahead = targets.asi8 - origins.asfreq(targets.freq).asi8
+    if stated is not None and (stated.counts != ahead).any() and (stated.counts != horizons).any():
+        i = int((stated.counts != horizons).argmax())
+        raise InputError(
+            f"{table.place(i)}: the horizon is {stated.counts[i]}, but from {origins[i]} to "
+            f"{targets[i]} is {horizons[i]}."
+        )
+    return dates
 
 
 def _probability(heading: str) -> tuple[float, bool] | None:
@@ -175,7 +187,7 @@ def _labels(table: Table) -> dict[str, Any]:
     labels |= {role: table.text(role) for role in ("model", "variable") if role in table.columns}
     if "weight" in table.columns:
         labels["weight"] = weights = table.numbers("weight")
-        for i in np.flatnonzero(~(weights >= 0))[:1]:
+        if (i := first_fault(~(weights >= 0))) is not None:
             raise InputError(f"{table.place(i)}: the weight is blank or negative.")
     return labels
 
@@ -221,13 +233,32 @@ def _long(table: Table, rows: pd.DataFrame) -> pd.DataFrame:
         return rows
     texts = table.text(level)
     names = dict(enumerate(dict.fromkeys(texts)))
-    for text in [text for text in names.values() if _probability(text) is None][:1]:
-        row = table.rows[texts.index(text)]
+    if odd := [text for text in names.values() if _probability(text) is None]:
+        row = table.rows[texts.index(odd[0])]
         raise table.grid.error(row, columns[level], "is not a probability")
     shares = {names[c]: share for c, share in _quantile_columns(table, names).items()}
     if not shares:
         raise InputError(f"{table.grid.name} has only one quantile, and a density needs two.")
     return rows.assign(probability=[shares[text] for text in texts])
+
+
+def _in_paths(table: Table, frame: pd.DataFrame) -> tuple[pd.DataFrame, bool]:
+    """Order the rows by chain and draw, and say whether a round's targets share their draws."""
+    chains = [c for c, text in _other_headings(table).items() if heading_key(text) == "chain"]
+    names = pd.DataFrame({c: table.text(c) for c in [*chains, table.columns["draw"]]})
+    # Text of one length sorts as its numbers do.
+    names = names.apply(lambda column: column.str.zfill(column.str.len().max()))
+    rows = frame.assign(path=names.groupby(list(names)).ngroup()).sort_values("path", kind="stable")
+    rounds = [key for key in ("variable", "model", "origin") if key in frame]
+    each = rows.groupby([*rounds, "path", *{"weight"} & set(frame)])["target"].transform("size")
+    complete = each == rows.groupby(rounds)["target"].transform("nunique")
+    if not complete.all():
+        table.grid.warn(
+            table.rows[rows["row"][~complete].min()],
+            "this draw is not there for each of its round's targets, or not with one weight, so "
+            "the draws are not joined into paths",
+        )
+    return rows.drop(columns="path"), bool(complete.all())
 
 
 def entries_from(table: Table) -> Entries:
@@ -238,16 +269,17 @@ def entries_from(table: Table) -> Entries:
     if not roles & {"target", "horizon", "date"}:
         across = [c for c in headings if is_period(grid.rows[table.header][c])]
         if across:
-            down = [(row, table.columns["origin"]) for row in table.rows]
-            origins, targets = one_frequency(grid, down, [(table.header, c) for c in across])
-            for i in np.flatnonzero(targets.duplicated())[:1]:
+            cells = [(table.header, c) for c in across]
+            top = Labels.of([grid.rows[table.header][c] for c in across], cells)
+            origins, targets, _, style = by_target(grid, table.labels("origin"), top)
+            if (i := first_fault(targets.duplicated())) is not None:
                 raise grid.error(table.header, across[i], "is the target of two columns")
             frame = _stacked(table, rows.assign(origin=origins), across, target=targets.array)
             # Each origin fills only its own targets.
             filled = frame.groupby([*(roles & {"model", "variable"}), "origin", "target"])["value"]
-            return Entries(table, frame[filled.transform("count") > 0], paths=True)
+            return Entries(table, frame[filled.transform("count") > 0], True, style)
 
-    origins, targets = _dates(table)
+    origins, targets, _, style = _dates(table)
     rows = rows.assign(origin=origins, target=targets)
     draws = _draw_columns(headings)
     shares = {} if draws else _quantile_columns(table, headings)
@@ -255,9 +287,13 @@ def entries_from(table: Table) -> Entries:
         table.check_distinct(pd.MultiIndex.from_frame(rows.drop(columns="row")))
         levels = {} if draws else {"probability": np.array(list(shares.values()))}
         table.note_unused({*table.columns.values(), *draws, *shares})
-        return Entries(table, _stacked(table, rows, draws or list(shares), **levels))
+        frame = _stacked(table, rows, draws or list(shares), **levels)
+        return Entries(table, frame, style=style)
     if roles & {"value", "quantile", "draw"}:
-        return Entries(table, _long(table, rows))
+        frame = _long(table, rows)
+        if {"draw", "value"} <= roles and "probability" not in frame:
+            return Entries(table, *_in_paths(table, frame), style)
+        return Entries(table, frame, style=style)
     shown = listed(filter(None, table.headings))
     raise LayoutError(f"{grid.place(table.header)}: no draws or quantiles in {shown}. {_LAYOUTS}")
 
@@ -274,7 +310,8 @@ def usable(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
     keys = [key for key in ("variable", "model", "origin", "target") if key in frame]
 
     def refuse(wrong: pd.Series, problem: str) -> None:
-        for entry in frame[wrong].head(1).to_dict("records"):
+        if wrong.any():
+            entry = frame[wrong].iloc[0].to_dict()
             place = f"{table.place(entry['row'])}, {entry['target']} from {entry['origin']}"
             raise InputError(f"{place}: {problem.format_map(entry)}.")
 

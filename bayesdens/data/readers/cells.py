@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from decimal import Decimal
+from fractions import Fraction
 from functools import lru_cache
 from numbers import Real
 from typing import Any, NamedTuple
@@ -19,6 +20,17 @@ _INVISIBLE = dict.fromkeys(map(ord, "\0\x1a\u200b\u200e\u200f\ufeff"))
 _EXPONENT = r"(?:e[+-]?\d+)?"
 _WITH_POINT = re.compile(rf"(?=\.?\d)(?:[1-9]\d{{0,2}}(?:[, '’]\d{{3}})+|\d*)(?:\.\d*)?{_EXPONENT}")
 _WITH_COMMA = re.compile(rf"(?=,?\d)(?:[1-9]\d{{0,2}}(?:[. '’]\d{{3}})+|\d*)(?:,\d+)?{_EXPONENT}")
+# Most cells are like this, and three decimals might be thousands.
+_PLAIN = re.compile(r"-?[0-9]+\.(?:[0-9]{1,2}|[0-9]{4,})")
+_FRACTION = re.compile(
+    r"(?P<sign>[+-]?)(?P<whole>\d{1,3})?(?P<part> ?[¼½¾]|(?<=\d) (?:1/2|[13]/4)) ?%?"
+)
+_MARK = re.compile(r"(?: ?(?:[*†‡¹²³⁴-⁹]+\)?|\([a-z\d]\)|\[[a-z\d]\])| ?[efpr])+$", re.IGNORECASE)
+_RANGE = re.compile(r"(-?[\d.,¼½¾]+) ?%? ?(?:-|to) ?(-?[\d.,¼½¾]+) ?%?")
+_IN_WORDS = re.compile(
+    r"(?:(?P<this>current|this|same)|next|following)[ _-]?(?P<unit>year|quarter|month)"
+    r"|(?P<after>year after next)"
+)
 _HORIZON = re.compile(
     r"(?:(?:forecast|projection|fcst|fc)[ _.]*)?"
     r"(?:(?:horizon|step|lead|h|f)[ _.=]*|[tqmy] ?(?=[+-])|t_?)?"
@@ -55,13 +67,39 @@ def is_missing(cell: Any) -> bool:
 def read_number(cell: Any) -> Number | None:
     """Return the number in `cell`, or None. A per cent sign is dropped: 2.5% is 2.5."""
     if isinstance(cell, str):
-        return _from_text(cell) if len(cell) <= 60 else None
+        return _from_text(cell) if len(cell) <= 400 else None
     if isinstance(cell, Real | Decimal) and not isinstance(cell, bool | np.bool_):
         return Number(float(cell), float(cell))
     return None
 
 
+def repaired_number(text: str) -> Number | None:
+    """Return the number in a cell with a footnote mark, or the middle of a range like 2.1-2.5."""
+    if len(text) > 60:
+        return None
+    if (bare := _MARK.sub("", text)) != text and (number := read_number(bare)):
+        return number
+    if found := _RANGE.fullmatch(bare.translate(_MINUS)):
+        low, high = read_number(found[1]), read_number(found[2])
+        if low and high and not re.match(r"(19|20)\d\d\b", bare):
+            middles = (
+                round((a + b) / 2, 12) if a is not None and b is not None and a <= b else None
+                for a, b in zip(low, high, strict=True)
+            )
+            number = Number(*middles)
+            return None if number == (None, None) else number
+    return None
+
+
 def _from_text(text: str) -> Number | None:
+    if _PLAIN.fullmatch(text):
+        return Number(float(text), None)
+    if found := _FRACTION.fullmatch(text.translate(_MINUS)):
+        part = found["part"].strip()
+        value = int(found["whole"] or 0) + (
+            float(Fraction(part)) if "/" in part else unicodedata.numeric(part)
+        )
+        return Number(*[-value if found["sign"] == "-" else value] * 2)
     if not text.isascii():
         # NFKC would turn a raised footnote mark into a digit.
         if any(unicodedata.category(character) == "No" for character in text):
@@ -94,12 +132,23 @@ def read_horizon(cell: Any) -> tuple[int, str] | None:
         text = _BRACKETS.sub("", cell[:80]).strip().lower().translate(_MINUS)
         if text in ("t", "nowcast"):
             return 0, ""
+        if found := _IN_WORDS.fullmatch(text):
+            count = 2 if found["after"] else 0 if found["this"] else 1
+            return count, (found["unit"] or "year")[0].upper()
         if found := _HORIZON.fullmatch(text):
             unit = (found["unit"] or " ")[0].upper()
             return int(found["count"].replace(" ", "")), unit if unit in "YQM" else ""
     elif isinstance(cell, int | float) and read_number(cell) and abs(cell) < 1000 and cell % 1 == 0:
         return int(cell), ""
     return None
+
+
+def counts_from_the_calendar(cell: object) -> bool:
+    """Say whether a horizon names a period of the calendar, as "next year" does.
+
+    "1 year ahead" does not: it may as well mean four quarters after the round.
+    """
+    return isinstance(cell, str) and bool(_IN_WORDS.match(cell.lower()))
 
 
 def heading_key(cell: Any) -> str:

@@ -11,7 +11,7 @@ from itertools import chain
 from typing import Any
 from xml.etree import ElementTree
 
-from bayesdens.data.cells import clean
+from bayesdens.data.readers.cells import clean
 from bayesdens.exceptions import InputError
 from bayesdens.limits import MAX_CELLS, MAX_UNPACKED_BYTES, check_limit
 
@@ -43,6 +43,7 @@ class Workbook:
     def rows(self, sheet: str) -> list[list[Any]]:
         """Return the cells from A1 on. Blanks and error values are None."""
         with self._reading():
+            self._check_extent(sheet)
             cells = self._book.get_sheet_by_name(sheet)
             if cells.end is None:
                 return []
@@ -66,6 +67,22 @@ class Workbook:
                     for below in rows[top + 1 : bottom + 1]:
                         below[left] = rows[top][left]
         return rows
+
+    def _check_extent(self, sheet: str) -> None:
+        """Name a stray cell so far out that the rectangle up to it would fill the memory."""
+        if self._zip is None or "xl/workbook.xml" not in self._zip.namelist():
+            return
+        with self._zip.open(self._parts[sheet]) as part:
+            stated = re.search(rb'<dimension ref="\w+:([A-Z]+\d+)"', part.read(2000))
+        if stated is None or _area(stated[1].decode()) <= MAX_CELLS:
+            return
+        filled = re.findall(rb'<c r="([A-Z]+\d+)"[^>]*(?<!/)><[vi]', self._zip.read(part.name))
+        farthest = max((address.decode() for address in filled), key=_area, default="A1")
+        if _area(farthest) > MAX_CELLS:
+            raise InputError(
+                f"{self.name}, sheet {sheet!r}: cell {farthest} is filled, which makes the sheet "
+                f"larger than the limit of {MAX_CELLS:,} cells. Delete that cell if it is a stray."
+            )
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
@@ -111,7 +128,7 @@ class Workbook:
             return
         if not (has_times or self._percent_styles):
             return
-        contents = self._zip.read(self._part(sheet))
+        contents = self._zip.read(self._parts[sheet])
         in_percent = any(f' s="{style}"'.encode() in contents for style in self._percent_styles)
         if not in_percent and not (has_times and re.search(rb">\d{5}\.99999", contents)):
             return
@@ -125,12 +142,20 @@ class Workbook:
                 if stored and cell.get("t", "n") == "n":
                     yield row, column, cell.get("s", "0"), stored
 
-    def _part(self, sheet: str) -> str:
-        entries = self._xml("xl/workbook.xml").iterfind("{*}sheets/{*}sheet")
-        entry = {entry.get("name"): entry.attrib for entry in entries}[sheet]
-        link = next(value for key, value in entry.items() if key.endswith("}id"))
+    @cached_property
+    def _parts(self) -> dict[str, str]:
+        """The file within the workbook that holds each sheet."""
         links = {e.get("Id"): e.attrib["Target"] for e in self._xml("xl/_rels/workbook.xml.rels")}
-        return links[link][1:] if links[link].startswith("/") else f"xl/{links[link]}"
+        parts = {}
+        for entry in self._xml("xl/workbook.xml").iterfind("{*}sheets/{*}sheet"):
+            link = next((links.get(v, "") for k, v in entry.items() if k.endswith("}id")), "")
+            parts[entry.attrib["name"]] = link[1:] if link.startswith("/") else f"xl/{link}"
+        return parts
+
+
+def _area(address: str) -> int:
+    """Return the number of cells from A1 to `address`."""
+    return (_column_number(address) + 1) * int(re.sub(r"\D", "", address))
 
 
 def _column_number(address: str) -> int:
