@@ -12,6 +12,10 @@ class CensoredTailError(InputError):
     """A question that only the tails of a censored forecast could answer."""
 
 
+class UnsavableError(InputError, TypeError):
+    """An object of a kind that a saved file cannot hold."""
+
+
 class BayesdensWarning(UserWarning):
     """The parent of every warning of this package."""
 

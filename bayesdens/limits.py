@@ -4,6 +4,8 @@ Each is far above real use. They turn a slip, such as a year in the horizon colu
 refusal instead of a run that fills the memory.
 """
 
+from numbers import Integral
+
 from bayesdens.exceptions import InputError
 
 MAX_FILE_BYTES = 200_000_000
@@ -18,3 +20,10 @@ def check_limit(count: int, limit: int, what: str) -> None:
     """Refuse more than `limit` of `what`, a plural such as "rows in forecasts.csv"."""
     if count > limit:
         raise InputError(f"Too many {what}: {count:,}, where the limit is {limit:,}.")
+
+
+def check_count(name: str, value: object, *, least: int = 1) -> int:
+    """Return `value` if it is a whole number of at least `least`, and refuse it otherwise."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}.")
+    return int(value)

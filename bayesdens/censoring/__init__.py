@@ -1,4 +1,4 @@
-"""Compiled numerics of the censored two-piece t: its density, mode and fixed point.
+"""Compiled numerics of the censored two-piece t: its likelihood, and the paper's estimator.
 
-Nothing here imports PyMC. `bayesdens.ops` wraps it for graphs, and `CensoredErrors` samples it.
+Nothing here imports PyMC. `bayesdens.ops` wraps it for graphs.
 """

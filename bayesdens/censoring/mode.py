@@ -1,56 +1,61 @@
-"""The posterior mode at fixed bounds: step 1 of Mitchell & Weale (2022), eq. 11.
+"""The penalised maximum at fixed bounds: step 1 of Mitchell & Weale (2022), eq. 11.
 
-Newton's method on a box. The peak of a Laplace prior is a wall like the box's own: a parameter
+Newton's method on a box. The penalty's peak, at gamma = 1, is a wall like the box's own: gamma
 stops there, and passes only if the gradient on the far side still points onward.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from bayesdens.censoring.likelihood import Split
-from bayesdens.censoring.posterior import kink_sides, log_posterior
-from bayesdens.censoring.problem import BOX_HIGH, BOX_LOW, KINK, Problem
+from bayesdens.censoring.problem import LOG_GAMMA, Problem, objective
 from bayesdens.distributions.base import Array
-from bayesdens.distributions.student_t import inner, jit
+from bayesdens.distributions.student_t import inner
 
 #: The step with which the exact gradient is differenced to get second derivatives.
 NUDGE = 1e-7
 
 
-@jit
+class Ground(NamedTuple):
+    """The objective around one point."""
+
+    value: float
+    gradient: Array
+    side: float  # The half of the penalty that applies.
+    walls: Array  # The lowest and the highest value that each parameter may step to.
+    free: Array  # Whether it may move at all.
+
+
+@inner
 def largest(values: Array) -> float:
     """Return the largest absolute value, or infinity if any is NaN."""
     result = 0.0
-    for value in values.ravel():
+    for value in values:
         result = math.inf if math.isnan(value) else max(result, abs(value))
     return result
 
 
-@jit
-def survey(
-    problem: Problem, split: Split, x: Array, penalty: float
-) -> tuple[float, Array, Array, Array, Array]:
-    """Return the objective, its gradient, the kink sides, the walls and which parameters move."""
-    table, sides = problem.table, kink_sides(problem, x)
-    value, gradient = log_posterior(problem, split, x, sides, penalty, 0.0)
-    turned = False
-    for k in range(len(x)):
-        if x[k] == table[k, KINK] and gradient[k] <= 0:
-            sides[k], turned = -1.0, True
-    if turned:
-        value, gradient = log_posterior(problem, split, x, sides, penalty, 0.0)
+@inner
+def ground_at(problem: Problem, edges: Array, x: Array, penalty: float) -> Ground:
+    """Return the objective at `x`, and where each parameter may go from there."""
+    side = 1.0 if x[LOG_GAMMA] >= 0 else -1.0
+    value, gradient = objective(problem, edges, x, side, penalty)
+    if x[LOG_GAMMA] == 0 and gradient[LOG_GAMMA] <= 0:
+        side = -1.0
+        value, gradient = objective(problem, edges, x, side, penalty)
     walls, free = np.empty((len(x), 2)), np.empty(len(x), dtype=np.bool_)
     for k in range(len(x)):
-        low, high, kink = table[k, BOX_LOW], table[k, BOX_HIGH], table[k, KINK]
-        if low < kink < high and penalty > 0:
-            low, high = (kink, high) if sides[k] > 0 else (low, kink)
+        low, high = problem.low[k], problem.high[k]
+        if k == LOG_GAMMA and penalty > 0:
+            low, high = (0.0, high) if side > 0 else (low, 0.0)
         walls[k, 0], walls[k, 1] = low, high
-        free[k] = not ((x[k] <= low and gradient[k] <= 0) or (x[k] >= high and gradient[k] >= 0))
-    return value, gradient, sides, walls, free
+        blocked = (x[k] <= low and gradient[k] <= 0) or (x[k] >= high and gradient[k] >= 0)
+        free[k] = low < high and not blocked
+    return Ground(value, gradient, side, walls, free)
 
 
-@jit
+@inner
 def advance(x: Array, step: Array, length: float, walls: Array) -> Array:
     """Return ``x + length * step``, stopped at the walls."""
     moved = np.empty(len(x))
@@ -59,7 +64,7 @@ def advance(x: Array, step: Array, length: float, walls: Array) -> Array:
     return moved
 
 
-@jit
+@inner
 def solve_free(matrix: Array, right: Array, free: Array, definite: bool) -> Array:
     """Solve a small linear system in the free parameters; the others get zero.
 
@@ -113,17 +118,17 @@ def _ascent(curvature: Array, gradient: Array, x: Array, walls: Array, free: Arr
     return step
 
 
-@jit
-def find_mode(problem: Problem, split: Split, x: Array, penalty: float) -> tuple[Array, bool]:
+@inner
+def find_mode(problem: Problem, edges: Array, x: Array, penalty: float) -> tuple[Array, bool]:
     """Return the local mode reached from `x`, and whether the search converged."""
     curvature = np.zeros((len(x), len(x)))
     for _ in range(300):
-        value, gradient, sides, walls, free = survey(problem, split, x, penalty)
+        value, gradient, side, walls, free = ground_at(problem, edges, x, penalty)
         for k in range(len(x)):
             if free[k]:
                 nudged = x.copy()
                 nudged[k] += NUDGE
-                moved = log_posterior(problem, split, nudged, sides, penalty, 0.0)[1]
+                _, moved = objective(problem, edges, nudged, side, penalty)
                 for j in range(len(x)):
                     curvature[j, k] = (gradient[j] - moved[j]) / NUDGE
         step = _ascent(curvature, gradient, x, walls, free)
@@ -135,7 +140,7 @@ def find_mode(problem: Problem, split: Split, x: Array, penalty: float) -> tuple
         length, floor = min(1.0, 1.0 / size), value - 1e-14 * (1 + abs(value))
         while True:
             trial = advance(x, step, length, walls)
-            if log_posterior(problem, split, trial, sides, penalty, 0.0)[0] >= floor:
+            if objective(problem, edges, trial, side, penalty)[0] >= floor:
                 break
             length /= 3
             if length * size < 1e-12:

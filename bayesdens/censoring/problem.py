@@ -1,164 +1,118 @@
-"""The arrays that describe one censored estimation problem to the compiled code.
+"""The paper's estimation problem for one set of errors: Mitchell & Weale (2022), eqs. 11-13.
 
-Errors and priors are data, so no change to them ever needs a new compilation.
+Its coordinates `x` are (mu, log sigma, log gamma, log nu).
 """
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
-from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from bayesdens.censoring.likelihood import censored_terms, region_edges
 from bayesdens.distributions.base import Array
+from bayesdens.distributions.student_t import jit
 
-#: The ramp on which an error is partly censored, as a share of the way from a bound to the mode.
-RAMP = 0.01
 #: The limits of the search. An estimate on one of them is a likelihood with no interior maximum.
 GAMMA_CAP = 100.0
 NU_FLOOR, NU_CAP = 0.5, 1000.0
-
-#: Each horizon has five linear predictors. Its mode is LOCATION times exp(PROFILE).
-LOCATION, LOG_SIGMA, LOG_GAMMA, LOG_NU, PROFILE = range(5)
-
-#: The columns of `Problem.table`, which has a row for each free parameter.
-SHAPE, A, B, C, POWER, UNIT, LOW, HIGH, IN_LOGS, BOX_LOW, BOX_HIGH, KINK, PENALISED = range(13)
-
-
-class Shape(IntEnum):
-    """The forms of prior density that the compiled code can evaluate."""
-
-    FLAT = 0
-    NORMAL = 1
-    STUDENT_T = 2
-    LAPLACE = 3
-    LOG_NORMAL = 4
-    LOG_LAPLACE = 5
-    GAMMA = 6
-    INVERSE_GAMMA = 7
-    BETA = 8
+MU, LOG_SIGMA, LOG_GAMMA, LOG_NU = range(4)
 
 
 class Problem(NamedTuple):
-    """Errors grouped by horizon, and the map from free parameters to each horizon's density."""
+    """Errors whose spread is near one, and the box in which their parameters are sought."""
 
     errors: Array
-    weights: Array  # The power of each error's likelihood.
-    offsets: Array  # Horizon h has errors[offsets[h] : offsets[h + 1]].
-    base: Array  # (horizon, predictor): the predictors when every term is zero.
-    links: Array  # A row (horizon, predictor, parameter) for each term of a predictor.
-    loadings: Array  # The coefficient of each term.
-    table: Array
+    cell: Array  # The unit to which each error is rounded, or 0.
+    low: Array  # A parameter that is not estimated has `low` equal to `high`.
+    high: Array
     central: bool  # Equal tails, rather than the shortest region.
     joint_tails: bool  # L_B, rather than L_A.
 
 
-@dataclass(frozen=True)
-class Parameter:
-    """A free parameter, whose prior is a density of ``value * unit``.
+@jit
+def own_edges(problem: Problem, x: Array, alpha: float) -> Array:
+    """Return the edges of the region of the density at `x`."""
+    mu, sigma = np.full(1, x[MU]), np.full(1, math.exp(x[LOG_SIGMA]))
+    gamma, tau = np.full(1, math.exp(x[LOG_GAMMA])), np.full(1, math.exp(-x[LOG_NU]))
+    return region_edges(mu, sigma, gamma, tau, alpha, problem.central)[0]
 
-    `terms` holds (horizon, predictor, coefficient) for each place where it enters: through its
-    log if `in_logs`. `low` and `high` bound its support, and `search` the search for a mode.
+
+@jit
+def objective(
+    problem: Problem, edges: Array, x: Array, side: float, penalty: float
+) -> tuple[float, Array]:
+    """Return the penalised log likelihood at fixed bounds, and its gradient.
+
+    `side` is the sign of gamma - 1. It picks the half of the penalty, which is extended smoothly
+    past its peak.
     """
-
-    terms: Sequence[tuple[int, int, float]]
-    start: float
-    in_logs: bool = False
-    low: float = -math.inf
-    high: float = math.inf
-    search: tuple[float, float] = (-1e12, 1e12)
-    shape: Shape = Shape.FLAT
-    arguments: tuple[float, float, float] = (0.0, 1.0, 1.0)
-    power: float = 1.0
-    unit: float = 1.0
-    penalised: bool = False
-
-    def coordinate(self, value: float) -> float:
-        """Return the unbounded coordinate of a value, or of the nearest one in the support."""
-        above, below = max(value - self.low, 1e-9), max(self.high - value, 1e-9)
-        if math.isinf(above) and math.isinf(below):
-            return value
-        return (math.log(above) if above < math.inf else 0) - (
-            math.log(below) if below < math.inf else 0
-        )
-
-    def row(self) -> list[float]:
-        """Return this parameter's row of `Problem.table`."""
-        centre = {Shape.LAPLACE: self.arguments[0], Shape.LOG_LAPLACE: np.exp(self.arguments[0])}
-        peak = centre.get(self.shape, math.nan) / self.unit
-        kink = self.coordinate(peak) if self.low < peak < self.high else math.nan
-        if not math.isnan(peak) and math.isnan(kink):
-            kink = -math.inf if peak <= self.low else math.inf
-        box = [self.coordinate(limit) for limit in self.search]
-        prior = [self.shape, *self.arguments, self.power, self.unit]
-        return [*prior, self.low, self.high, self.in_logs, *box, kink, self.penalised]
-
-    def first_coordinate(self) -> float:
-        """Return the coordinate of `start`, moved inside a support that excludes it."""
-        return self.coordinate(self.start) if self.low < self.start < self.high else 0.0
-
-
-def assemble(
-    errors: Sequence[Array],
-    weights: Array,
-    parameters: Sequence[Parameter],
-    *,
-    central: bool,
-    joint_tails: bool,
-) -> tuple[Problem, Array]:
-    """Return the problem and its starting point. `errors` has an array for each horizon.
-
-    A predictor that no parameter enters stays at the standard normal's value.
-    """
-    terms = [(h, which, k, c) for k, one in enumerate(parameters) for h, which, c in one.terms]
-    links = np.array([term[:3] for term in terms], dtype=np.int64)
-    base = np.zeros((len(errors), 5))
-    base[:, LOG_NU] = np.inf
-    base[links[links[:, 1] == LOG_NU, 0], LOG_NU] = 0.0
-    problem = Problem(
-        errors=np.concatenate(errors, dtype=float),
-        weights=weights,
-        offsets=np.cumsum([0, *map(len, errors)], dtype=np.int64),
-        base=base,
-        links=links,
-        loadings=np.array([term[3] for term in terms], dtype=float),
-        table=np.array([one.row() for one in parameters], dtype=float),
-        central=central,
-        joint_tails=joint_tails,
+    count, gamma, tau = len(problem.errors), math.exp(x[LOG_GAMMA]), math.exp(-x[LOG_NU])
+    each = np.empty((count, 4))
+    for i in range(count):
+        for k in range(4):
+            each[i, k] = edges[k]
+    terms = censored_terms(
+        problem.errors,
+        np.full(count, x[MU]),
+        np.full(count, x[LOG_SIGMA]),
+        np.full(1, gamma),
+        np.full(1, tau),
+        each,
+        problem.cell,
+        np.zeros(count),
+        problem.joint_tails,
     )
-    return problem, np.array([one.first_coordinate() for one in parameters], dtype=float)
+    totals = np.zeros(5)
+    for k in range(5):
+        for i in range(count):
+            totals[k] += terms[k, i]
+    gradient = totals[1:].copy()
+    gradient[LOG_GAMMA] -= side * penalty / 2 * gamma
+    gradient[LOG_NU] *= -tau
+    return totals[0] - side * penalty / 2 * (gamma - 1), gradient
 
 
 def spread(errors: Array) -> float:
-    """Return a standard deviation that outliers do not move: the normal's, from the quartiles."""
-    low, high = np.quantile(errors, [0.25, 0.75])
-    return float(high - low) / 1.349
+    """Return a standard deviation that outliers do not move: the normal's, from the quartiles.
+
+    If ties fill the middle half, it comes from the errors that differ from them.
+    """
+    low, middle, high = np.quantile(errors, [0.25, 0.5, 0.75])
+    others = np.abs(errors - middle)[errors != middle]
+    if high > low or not len(others):
+        return float(high - low) / 1.349
+    return float(np.median(others)) / 0.6745
 
 
 def likelihood_problem(
-    errors: Array, *, skewed: bool, fat: bool, pinned: bool, central: bool, joint_tails: bool
+    errors: Array,
+    *,
+    skewed: bool,
+    fat: bool,
+    pinned: bool,
+    central: bool,
+    joint_tails: bool,
+    cell: float = 0.0,
 ) -> tuple[Problem, Array]:
-    """Return the paper's problem for one set of errors, which should have a spread near one.
-
-    Every prior is flat except the Laplace on gamma - 1, which the penalty scales.
-    """
+    """Return the problem of errors with a spread near one, and a start that ignores outliers."""
     middle = float(np.median(errors))
-    width = math.hypot(1.0, middle) if pinned else 1.0
-    positive: dict[str, Any] = {"in_logs": True, "low": 0.0}
-    parameters = [Parameter([(0, LOG_SIGMA, 1.0)], width, search=(1e-6, 1e12), **positive)]
-    if not pinned:
-        parameters.append(Parameter([(0, LOCATION, 1.0)], middle))
-    if skewed:
-        # Mitchell & Weale (2022), eq. 13: a penalty of one is a Laplace scale of two.
-        lasso: dict[str, Any] = {
-            "shape": Shape.LAPLACE,
-            "arguments": (1.0, 2.0, 1.0),
-            "penalised": True,
-        }
-        search = (1 / GAMMA_CAP, GAMMA_CAP)
-        parameters.append(Parameter([(0, LOG_GAMMA, 1.0)], 1.0, search=search, **positive, **lasso))
-    if fat:
-        parameters.append(Parameter([(0, LOG_NU, 1.0)], 5.0, search=(NU_FLOOR, NU_CAP), **positive))
-    weights = np.ones(len(errors))
-    return assemble([errors], weights, parameters, central=central, joint_tails=joint_tails)
+    start = np.array([middle, 0.0, 0.0, math.log(5.0)])
+    low = np.array([-1e12, math.log(1e-6), -math.log(GAMMA_CAP), math.log(NU_FLOOR)])
+    high = np.array([1e12, math.log(1e12), math.log(GAMMA_CAP), math.log(NU_CAP)])
+    if pinned:
+        start[LOG_SIGMA] = math.log(math.hypot(1.0, middle))
+    for k, value, fixed in (
+        (MU, 0.0, pinned),
+        (LOG_GAMMA, 0.0, not skewed),
+        (LOG_NU, np.inf, not fat),
+    ):
+        if fixed:
+            start[k] = low[k] = high[k] = value
+    values = np.array(errors, dtype=float)
+    return Problem(values, np.full(len(values), cell), low, high, central, joint_tails), start
+
+
+def parameters(x: Array, scale: float = 1.0) -> dict[str, float]:
+    """Return mu, sigma, gamma and nu at `x`, for errors that were divided by `scale`."""
+    sigma, gamma, nu = np.exp(x[LOG_SIGMA:]).tolist()
+    return {"mu": float(x[MU]) * scale, "sigma": sigma * scale, "gamma": gamma, "nu": nu}

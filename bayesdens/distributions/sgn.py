@@ -54,7 +54,10 @@ def shape_spline() -> Any:
 
 @dataclass(frozen=True, eq=False)
 class SkewedGeneralized(Family):
-    """A normal plus a centred exponential. See `skewed_generalized_normal`."""
+    """A normal plus a centred exponential.
+
+    Make one with `skewed_generalized_normal`, which describes `mu`, `sigma` and `theta`.
+    """
 
     mu: Any
     sigma: Any
@@ -165,7 +168,10 @@ def skewed_generalized_normal(
 def sgn_from_moments(
     mean: ArrayLike, variance: ArrayLike, skewness: ArrayLike
 ) -> SkewedGeneralized:
-    """Return the skewed generalized normal with this mean, variance and skewness."""
+    """Return the skewed generalized normal with this `mean`, `variance` and `skewness`.
+
+    The skewness is the third standardised moment, and must lie between -2 and 2.
+    """
     sd = np.sqrt(positive("variance", variance))
     root = np.cbrt(between("The skewness of a skewed generalized normal", skewness, -2, 2))
     return SkewedGeneralized(finite("mean", mean), sd * np.sqrt(1 - (root / RATE) ** 2), sd * root)
@@ -174,13 +180,23 @@ def sgn_from_moments(
 def sgn_from_mode_quantile(
     mode: ArrayLike, sd: ArrayLike, mode_quantile: ArrayLike
 ) -> SkewedGeneralized:
-    """Return the skewed generalized normal with the probability `mode_quantile` below its mode.
+    """Return the skewed generalized normal with a given balance of risks around its mode.
 
-    A mode quantile under 0.5 puts the risks on the upside.
+    This is how Novo & Pinheiro (2003) turn a judgment into a density.
+
+    Parameters
+    ----------
+    mode
+        The most likely value.
+    sd
+        The standard deviation.
+    mode_quantile
+        The probability below the mode. A value under 0.5 puts the risks on the upside.
 
     Examples
     --------
-    >>> sgn_from_mode_quantile(0, 0.75**0.5, 0.4).ppf([0.05, 0.95]).round(2).tolist()
+    >>> density = bd.distributions.sgn_from_mode_quantile(0, 0.75**0.5, 0.4)
+    >>> density.ppf([0.05, 0.95]).round(2).tolist()
     [-0.83, 1.92]
     """
     below = between("mode_quantile", mode_quantile, MIN_MODE_QUANTILE, 1 - MIN_MODE_QUANTILE)

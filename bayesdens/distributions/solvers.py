@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -37,6 +38,45 @@ def invert_cdf(density: Density, p: ArrayLike, *, start: ArrayLike, scale: Array
             if done.all():
                 break
     return np.select([inside, p == 0, p == 1], [x, -np.inf, np.inf], np.nan)[()]
+
+
+def quantile_table(density: Density, centre: float, spread: float) -> Callable[[Array], Array]:
+    """Return a quick quantile function for a costly density, good to about 2e-5 in probability.
+
+    It integrates the pdf, which is far cheaper than the cdf, at points that thin out in the tails.
+    Where a check against the cdf fails, it interpolates between exact quantiles instead.
+    """
+    from scipy.interpolate import CubicSpline, PchipInterpolator
+    from scipy.special import ndtr, ndtri
+
+    checks = np.array([-6.0, -0.7, 0.5, 6.0])
+    exact = density.cdf(centre + spread * np.sinh(checks))
+    for count in () if len(density.atoms) else (161, 641):
+        u = np.linspace(-6, 6, count)
+        height = density.pdf(centre + spread * np.sinh(u)) * spread * np.cosh(u)
+        area = CubicSpline(u, height).antiderivative()
+        if np.abs(exact[0] + area(checks) - exact).max() < 2e-5:
+            fine = np.linspace(-6, 6, 4001)
+            # Scaling to the exact total keeps the upper tail as precise as the lower.
+            below = exact[0] + (exact[-1] - exact[0]) * area(fine) / area(6.0)
+            z = ndtri(np.clip(np.maximum.accumulate(below), 1e-15, 1 - 1e-15))
+            return lambda p: centre + spread * np.sinh(np.interp(ndtri(p), z, fine))
+    z = np.linspace(-5, 5, 401)
+    curve = PchipInterpolator(z, density.ppf(ndtr(z)))
+    return lambda p: curve(np.clip(ndtri(p), -5, 5))
+
+
+def bisect_cdf(density: Density, p: ArrayLike, low: Array, high: Array) -> Array:
+    """Return the least value between `low` and `high` at which a cdf with steps reaches `p`."""
+    p, least = np.asarray(p, dtype=float), low
+    with np.errstate(invalid="ignore"):
+        for _ in range(50):
+            middle = (low + high) / 2
+            short = density.cdf(middle) < p
+            low, high = np.where(short, middle, low), np.where(short, high, middle)
+    for atom in density.atoms:
+        high = np.where((density.cdf_below(atom) < p) & (p <= density.cdf(atom)), atom, high)
+    return np.where(p == 0, least, high)[()]
 
 
 def _crossings(x: Array, height: Array, threshold: float) -> Array:
@@ -102,11 +142,13 @@ def highest_density_region(density: Density, level: float) -> Array:
 def narrowest_interval(density: Density, level: float) -> tuple[float, float]:
     """Return the shortest unbroken interval with probability `level`."""
     low, high = 0.0, 1 - level
+    ppf = density.many_quantiles if len(density.atoms) else density.ppf
     for _ in range(6):
         left = np.linspace(low, high, 21)
-        lower, upper = density.ppf(left), density.ppf(np.minimum(left + level, 1.0))
+        lower, upper = ppf(left), ppf(np.minimum(left + level, 1.0))
         width = upper - lower
         ties = np.flatnonzero(width <= width.min() * (1 + 1e-12))
         best = ties[len(ties) // 2]
         low, high = left[max(best - 1, 0)], left[min(best + 1, 20)]
-    return float(lower[best]), float(upper[best])
+    start, end = density.ppf([left[best], min(left[best] + level, 1.0)])
+    return float(start), float(end)

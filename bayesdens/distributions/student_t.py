@@ -9,7 +9,9 @@ import math
 
 import numba
 
-jit = numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+from bayesdens.compiled import kernel
+
+jit = kernel(nogil=True, no_cfunc_wrapper=True)
 #: For functions that only compiled code calls. Without an entry from Python, they compile faster.
 inner = numba.njit(error_model="numpy", no_cfunc_wrapper=True, no_cpython_wrapper=True)
 
@@ -102,10 +104,10 @@ def log_tail(t: float, tau: float) -> tuple[float, float, float]:
     constant, d_constant = log_constant(tau)
     if math.isnan(t + constant):
         return math.nan, math.nan, math.nan
-    kernel, _, d_kernel = log_kernel(t, tau)
-    if kernel == -math.inf:
+    fall, _, d_fall = log_kernel(t, tau)
+    if fall == -math.inf:
         return -math.inf, 0.0, 0.0
-    log_pdf, d_log_pdf = constant + kernel, d_constant + d_kernel
+    log_pdf, d_log_pdf = constant + fall, d_constant + d_fall
     if t < 3.0 and tau * t * t < 0.6:
         series, d_series = _central_series(t, tau)
         pdf = math.exp(log_pdf)

@@ -13,7 +13,7 @@ import pytensor.tensor as pt
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 from pytensor.tensor.elemwise import Elemwise
 
-from bayesdens import __version__
+from bayesdens.compiled import source_key
 from bayesdens.distributions import student_t
 
 _log_tail, _tail_quantile = student_t.log_tail, student_t.tail_quantile
@@ -79,9 +79,9 @@ class TTailQuantile(_CompiledScalar):
 
 @register_funcify_and_cache_key(_CompiledScalar)
 def _to_numba(op: _CompiledScalar, node: Any = None, **_: Any) -> Any:
-    # The version keeps PyTensor's disk cache from serving another release's code.
+    # The key keeps PyTensor's disk cache from serving code compiled from other sources.
     return numba_njit(op.impl, fastmath=False), sha256(
-        f"bayesdens {__version__} {op}".encode()
+        f"bayesdens {source_key(op.impl)} {op}".encode()
     ).hexdigest()
 
 

@@ -8,26 +8,31 @@ import numba
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bayesdens.compiled import keyed
 from bayesdens.distributions import student_t
 from bayesdens.distributions.base import Array, Family
 
 
 @numba.vectorize(cache=True)
+@keyed
 def _log_constant(tau: float) -> float:
     return student_t.log_constant(tau)[0]
 
 
 @numba.vectorize(cache=True)
+@keyed
 def _log_kernel(z: float, gamma: float, tau: float) -> float:
     return student_t.log_kernel(z / gamma if z < 0 else z * gamma, tau)[0]
 
 
 @numba.vectorize(cache=True)
+@keyed
 def _log_cdf(z: float, gamma: float, tau: float) -> float:
     return student_t.two_piece_log_cdf(z, gamma, tau)
 
 
 @numba.vectorize(cache=True)
+@keyed
 def _quantile(p: float, gamma: float, tau: float) -> float:
     return student_t.two_piece_quantile(p, gamma, tau)
 
@@ -40,8 +45,10 @@ def _shared_reach(level: float, taus: bytes) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class TwoPiece(Family):
-    """Two halves of a Student t, with scale ``sigma * gamma`` below the mode `mu` and
-    ``sigma / gamma`` above it. See `two_piece_t`."""
+    """Two halves of a Student t that meet at the mode.
+
+    Make one with `two_piece_t`, which describes `mu`, `sigma`, `gamma` and `nu`.
+    """
 
     mu: Any
     sigma: Any
@@ -67,12 +74,12 @@ class TwoPiece(Family):
 
     @np.errstate(all="ignore")
     def logcdf(self, x: ArrayLike) -> Array:
-        """Return the log of the cdf, accurate far into the left tail."""
+        """Return the log of the cdf at `x`, accurate far into the left tail."""
         return _log_cdf(self._standard(x), self.gamma, 1 / self.nu)
 
     @np.errstate(all="ignore")
     def logsf(self, x: ArrayLike) -> Array:
-        """Return the log of the survival function, accurate far into the right tail."""
+        """Return the log of the probability above `x`, accurate far into the right tail."""
         return _log_cdf(-self._standard(x), 1 / self.gamma, 1 / self.nu)
 
     def cdf(self, x: ArrayLike) -> Array:
@@ -155,12 +162,23 @@ def two_piece_t(mu: ArrayLike, sigma: ArrayLike, gamma: ArrayLike, nu: ArrayLike
 
     Examples
     --------
-    >>> [round(float(edge), 4) for edge in two_piece_t(0, 1, 1.5, 5).interval(0.9)]
+    >>> [round(float(edge), 4) for edge in bd.distributions.two_piece_t(0, 1, 1.5, 5).interval(0.9)]
     [-3.0226, 1.3434]
     """
     return TwoPiece(mu, sigma, gamma, nu)
 
 
 def two_piece_normal(mu: ArrayLike, sigma: ArrayLike, gamma: ArrayLike) -> TwoPiece:
-    """Return the two-piece normal: `two_piece_t` with infinite degrees of freedom."""
+    """Return the two-piece normal: `two_piece_t` with infinite degrees of freedom.
+
+    Parameters
+    ----------
+    mu
+        The mode.
+    sigma
+        The geometric mean of the standard deviations of the two halves.
+    gamma
+        The skew. The standard deviation is ``sigma * gamma`` below the mode and ``sigma /
+        gamma`` above it, so values above 1 skew to the left.
+    """
     return TwoPiece(mu, sigma, gamma, np.inf)

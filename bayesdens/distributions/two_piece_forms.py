@@ -40,7 +40,7 @@ def bank_of_england(mode: ArrayLike, uncertainty: ArrayLike, skew: ArrayLike) ->
 
     Examples
     --------
-    >>> round(float(bank_of_england(10.79, 1.55, 1.08).median()), 4)
+    >>> round(float(bd.distributions.bank_of_england(10.79, 1.55, 1.08).median()), 4)
     11.6543
     """
     spread, gap = positive("uncertainty", uncertainty), finite("skew", skew) / _HALF_MEAN
@@ -49,7 +49,15 @@ def bank_of_england(mode: ArrayLike, uncertainty: ArrayLike, skew: ArrayLike) ->
 
 
 def two_piece_from_scales(mode: ArrayLike, left: ArrayLike, right: ArrayLike) -> TwoPiece:
-    """Return the two-piece normal whose halves come from normals with these two sds."""
+    """Return the two-piece normal that joins the halves of two normals.
+
+    Parameters
+    ----------
+    mode
+        Where the halves meet.
+    left, right
+        The standard deviations of the normals below and above the mode.
+    """
     left, right = positive("left", left), positive("right", right)
     return two_piece_normal(finite("mode", mode), np.sqrt(left * right), np.sqrt(left / right))
 
@@ -57,9 +65,16 @@ def two_piece_from_scales(mode: ArrayLike, left: ArrayLike, right: ArrayLike) ->
 def two_piece_from_mode_quantile(
     mode: ArrayLike, sd: ArrayLike, mode_quantile: ArrayLike
 ) -> TwoPiece:
-    """Return the two-piece normal with this sd, and the probability `mode_quantile` below its mode.
+    """Return the two-piece normal with a given balance of risks around its mode.
 
-    A mode quantile under 0.5 puts the risks on the upside.
+    Parameters
+    ----------
+    mode
+        The most likely value.
+    sd
+        The standard deviation.
+    mode_quantile
+        The probability below the mode. A value under 0.5 puts the risks on the upside.
     """
     below = between("mode_quantile", mode_quantile, 0, 1)
     total = positive("sd", sd) / np.sqrt(
@@ -69,7 +84,10 @@ def two_piece_from_mode_quantile(
 
 
 def two_piece_from_mean(mode: ArrayLike, mean: ArrayLike, variance: ArrayLike) -> TwoPiece:
-    """Return the two-piece normal with this mode, mean and variance."""
+    """Return the two-piece normal with this `mode`, `mean` and `variance`.
+
+    The mean must lie within 1.32 standard deviations of the mode.
+    """
     variance = positive("variance", variance)
     shift = finite("mean", mean) - finite("mode", mode)
     what = "The (mean - mode) / sd of a two-piece normal"
@@ -79,7 +97,10 @@ def two_piece_from_mean(mode: ArrayLike, mean: ArrayLike, variance: ArrayLike) -
 
 
 def two_piece_from_moments(mean: ArrayLike, variance: ArrayLike, skewness: ArrayLike) -> TwoPiece:
-    """Return the two-piece normal with this mean, variance and third standardised moment."""
+    """Return the two-piece normal with this `mean`, `variance` and `skewness`.
+
+    The skewness is the third standardised moment, and must lie between -0.995 and 0.995.
+    """
     mean, variance = finite("mean", mean), positive("variance", variance)
     skewness = between("The skewness of a two-piece normal", skewness, -MAX_SKEWNESS, MAX_SKEWNESS)
     # With d = (mean - mode) / sd, skewness = d - (pi - 3) d**3; this is the cubic's middle root.
@@ -89,7 +110,7 @@ def two_piece_from_moments(mean: ArrayLike, variance: ArrayLike, skewness: Array
 
 
 def two_piece_parameters(density: TwoPiece) -> dict[str, Any]:
-    """Return a two-piece normal in all of its parameterisations.
+    """Return `density`, a two-piece normal, in all of its parameterisations.
 
     The keys are `mode`; the scales `left` and `right`; `sigma` and `gamma`; the Bank of England's
     `uncertainty` and `skew` (mean minus mode); `sd` and `mode_quantile`; and `mean`, `variance`

@@ -115,10 +115,17 @@ class TwoPieceStudentT(Continuous):
 
 
 class TwoPieceNormal(TwoPieceStudentT):
-    """The two-piece normal: `TwoPieceStudentT` with infinite degrees of freedom.
+    """The two-piece normal for PyMC: `TwoPieceStudentT` with infinite degrees of freedom.
 
-    The standard deviations of its halves are ``sigma * gamma`` below the mode `mu`, and
-    ``sigma / gamma`` above it.
+    Parameters
+    ----------
+    mu
+        The mode.
+    sigma
+        The geometric mean of the standard deviations of the two halves.
+    gamma
+        The skew. The standard deviation is ``sigma * gamma`` below the mode and ``sigma /
+        gamma`` above it, so values above 1 skew to the left.
     """
 
     rv_op = TwoPieceStudentTRV.rv_op

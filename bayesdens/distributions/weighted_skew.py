@@ -19,8 +19,12 @@ from bayesdens.exceptions import InputError
 
 @dataclass(frozen=True, eq=False)
 class WeightedSkew(Family):
-    """``mu + sigma * (X + (Y + signal_mean) * (alpha [Y > m] + beta [Y < k]))``, for standard
-    normal X and Y with correlation `rho`. See `weighted_skew_normal`."""
+    """The weighted skew normal. Make one with `weighted_skew_normal`.
+
+    It is the law of ``mu + sigma * (X + (Y + signal_mean) * (alpha [Y > m] + beta [Y < k]))``, for
+    standard normal X and Y. That function describes `alpha`, `beta`, `m`, `k`, `rho`, `sigma` and
+    `mu`. The mean of the signal, `signal_mean`, is 0 except in `general_weighted_skew_normal`.
+    """
 
     alpha: Any
     beta: Any
@@ -77,12 +81,12 @@ class WeightedSkew(Family):
         return self._in_logs(x, regime.joint_pdf, regime.joint_logpdf, 1e-280) - np.log(self.sigma)
 
     def logcdf(self, x: ArrayLike) -> Array:
-        """Return the log of the cdf, accurate far into the left tail."""
+        """Return the log of the cdf at `x`, accurate far into the left tail."""
         value = self._in_logs(x, regime.joint_cdf, regime.joint_log_tail, regime.FAR_TAIL)
         return np.minimum(value, 0.0)
 
     def logsf(self, x: ArrayLike) -> Array:
-        """Return the log of the survival function, accurate far into the right tail."""
+        """Return the log of the probability above `x`, accurate far into the right tail."""
         return self._negated(True).logcdf(-np.asarray(x, dtype=float))
 
     def cdf(self, x: ArrayLike) -> Array:
@@ -123,7 +127,7 @@ class WeightedSkew(Family):
         return self._about(self._standard_mean)
 
     def moment(self, order: int) -> Any:
-        """Return the raw moment of order 1, 2, 3 or 4: the paper's Proposition 3."""
+        """Return the raw moment of `order` 1, 2, 3 or 4: the paper's Proposition 3."""
         if order not in (1, 2, 3, 4):
             raise InputError(f"order must be 1, 2, 3 or 4, not {order!r}.")
         return self.sigma**order * self._about(-self.mu / self.sigma)[order]
@@ -143,7 +147,7 @@ class WeightedSkew(Family):
 
     @np.errstate(over="ignore")
     def mgf(self, u: ArrayLike) -> Array:
-        """Return the moment generating function E exp(u U): eqs. A.6 and A.7."""
+        """Return the moment generating function at `u`: the paper's eqs. A.6 and A.7."""
         u = np.asarray(u, dtype=float)
         v, total = u * self.sigma, 0.0
         for shift, slope, noise, lower, upper in self._regimes:
@@ -231,7 +235,7 @@ def weighted_skew_normal(
 
     Examples
     --------
-    >>> round(float(weighted_skew_normal(-1.6, -0.5, 1, -0.7, 0.75, 1).mean()), 6)
+    >>> round(float(bd.distributions.weighted_skew_normal(-1.6, -0.5, 1, -0.7, 0.75, 1).mean()), 6)
     -0.231026
     """
     return WeightedSkew(alpha, beta, m, k, rho, sigma, mu)
@@ -249,10 +253,22 @@ def general_weighted_skew_normal(
     sigma_x: ArrayLike = 1.0,
     sigma_y: ArrayLike = 1.0,
 ) -> WeightedSkew:
-    """Return the law of ``X + alpha Y [Y > upper] + beta Y [Y < lower]``: eqs. A.1 and A.2.
+    """Return the law of ``X + alpha Y [Y > upper] + beta Y [Y < lower]``.
 
-    X and Y are jointly normal with any means and standard deviations, and correlation `rho`.
-    The thresholds are in Y's own units, unlike those of `weighted_skew_normal`.
+    The shock X and the signal Y are jointly normal: Charemza, Díaz & Makarova (2014), eqs. A.1-A.2.
+
+    Parameters
+    ----------
+    alpha, beta
+        The responses to a high signal and to a low one.
+    upper, lower
+        The thresholds. They are in Y's own units, unlike those of `weighted_skew_normal`.
+    rho
+        The correlation of X and Y.
+    mu_x, mu_y
+        Their means, 0 by default.
+    sigma_x, sigma_y
+        Their standard deviations, 1 by default.
     """
     alpha, beta, upper, lower, mu_y, sigma_x, sigma_y = (
         np.asarray(v, dtype=float) for v in (alpha, beta, upper, lower, mu_y, sigma_x, sigma_y)

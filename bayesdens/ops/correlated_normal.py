@@ -7,25 +7,19 @@ The partial correlation at (i, j) is that of i and j given the elements before j
 """
 
 import math
-from hashlib import sha256
 from typing import Any
 
-import numba
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 
-from bayesdens import __version__
+from bayesdens.compiled import kernel, source_key
 from bayesdens.distributions.base import Array
 
 
-@numba.njit(
-    "UniTuple(f8[::1], 4)(f8[:, ::1], f8[::1], f8[::1], i8[::1], f8[::1])",
-    cache=True,
-    error_model="numpy",
-)
+@kernel("UniTuple(f8[::1], 4)(f8[:, ::1], f8[::1], f8[::1], i8[::1], f8[::1])")
 def _kernel(errors: Array, sd: Array, partial: Array, places: Array, weights: Array) -> Any:
     rounds, size = errors.shape
     share, rest = np.zeros((size, size)), np.zeros((size, size))
@@ -106,9 +100,7 @@ class CorrelatedNormal(Op):
 
 @register_funcify_and_cache_key(CorrelatedNormal)
 def _to_numba(op: CorrelatedNormal, node: Any = None, **_: Any) -> Any:
-    # The version keeps PyTensor's disk cache from serving another release's code.
-    key = sha256(f"bayesdens {__version__} {op}".encode()).hexdigest()
-    return numba_njit(_run, fastmath=False), key
+    return numba_njit(_run, fastmath=False), f"correlated_normal_{source_key(_run)}"
 
 
 def correlated_normal(errors: Any, sd: Any, partial: Any, places: Any) -> tuple[Any, Any]:

@@ -14,6 +14,8 @@ from bayesdens.distributions import (
     skewed_generalized_normal,
 )
 
+pytestmark = pytest.mark.slow
+
 X = np.array([-9.0, -2.0, 0.0, 0.7, 3.0, 12.0])
 RATE = 2 ** (1 / 3)
 
@@ -114,6 +116,7 @@ def test_the_graph_refuses_a_negative_scale(graph):
         graph([0, -1, 1])
 
 
+@pytest.mark.extended
 def test_pymc_takes_a_mode_quantile_with_its_gradient_and_draws():
     q = pt.dscalar()
     rv = bd.SkewedGeneralizedNormal.dist(mode=1, sd=2, mode_quantile=q)

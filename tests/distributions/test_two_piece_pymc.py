@@ -9,6 +9,8 @@ from scipy import stats
 import bayesdens as bd
 from bayesdens.distributions import two_piece_normal, two_piece_t
 
+pytestmark = pytest.mark.slow
+
 X = np.array([-1e9, -40.0, -2.0, 0.3, 0.31, 1.0, 25.0, 1e7])
 P = np.array([1e-30, 0.01, 0.5, 0.9, 1 - 1e-9])
 
@@ -35,6 +37,7 @@ def test_parameters_outside_the_domain_are_refused(functions, theta):
         functions(theta)
 
 
+@pytest.mark.extended
 def test_under_pm_censored_the_density_and_its_gradient_are_right():
     observed = np.array([-3.0, -1.0, 0.5, 2.0, 2.0])
     theta = pt.dvector()

@@ -9,6 +9,8 @@ from bayesdens.distributions import general_weighted_skew_normal, weighted_skew_
 from bayesdens.distributions.solvers import narrowest_interval
 from bayesdens.exceptions import InputError
 
+pytestmark = pytest.mark.slow
+
 REFERENCE = (-1.6, -0.5, 1, -0.7, 0.75, 1)
 
 

@@ -9,6 +9,8 @@ from scipy import stats
 
 from bayesdens.distributions import WeightedSkewNormal, weighted_skew_normal
 
+pytestmark = pytest.mark.slow
+
 CASES = [
     (-1.6, -0.5, 1, -0.7, 0.75, 1, 0),
     (-6, 2, 0.3, -2, -0.4, 0.5, 1),
@@ -20,7 +22,7 @@ UNCOMPILED = pytensor.compile.Mode("py", None)
 
 @pytest.fixture(autouse=True)
 def _inner_graphs_uncompiled():
-    with pytensor.config.change_flags(mode=UNCOMPILED):
+    with pytensor.config.change_flags(mode=UNCOMPILED, cxx=""):
         yield
 
 

@@ -15,7 +15,10 @@ def by_estimate(alpha, penalty):
     return np.array([*point.bounds, *point.params.values()])
 
 
-@pytest.mark.parametrize("mode", ["NUMBA", "FAST_COMPILE"])
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "mode", [pytest.param("NUMBA", marks=pytest.mark.extended), "FAST_COMPILE"]
+)
 def test_value_is_the_estimate_and_the_gradient_matches_refits(mode):
     alpha, penalty = pt.dscalars("alpha", "penalty")
     result = pt.concatenate(censoring_fixed_point(ERRORS, alpha, penalty))
