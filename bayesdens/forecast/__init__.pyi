@@ -1,4 +1,6 @@
 from .censoring import Censoring as Censoring
+from .changes import changes as changes
+from .copula import Copula as Copula
 from .core import Forecast as Forecast
 from .draws import Draws as Draws
 from .foreign import read_forecast as read_forecast
@@ -7,6 +9,7 @@ from .growth import annual_average as annual_average
 from .growth import annual_average_growth as annual_average_growth
 from .growth import year_on_year as year_on_year
 from .mixture import Mixture as Mixture
+from .path_events import path_probability as path_probability
 from .pooled_weights import pool_weights as pool_weights
 from .quantiles import Quantiles as Quantiles
 from .several import ForecastSet as ForecastSet

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from bayesdens.distributions.base import Array, Density
 from bayesdens.exceptions import InputError
 from bayesdens.forecast.censoring import MARGIN, Region
+from bayesdens.forecast.images import Image
 from bayesdens.forecast.mixture import Mixture
 
 if TYPE_CHECKING:
@@ -44,6 +45,14 @@ def credible_limits(density: Density, level: float, region: Region, credible: fl
 
     They come from each posterior draw's own band, and are NaN for any other kind of density.
     """
+    if isinstance(density, Image):
+        limits = density.forward(credible_limits(density.base, level, region, credible))
+        if np.isnan(limits).any() or not (
+            region == "central"
+            or np.array_equal(density.shortest(level), density.carry(density.base.shortest(level)))
+        ):
+            return [np.nan] * 4
+        return list(limits if density.rising else limits[::-1])
     if not (isinstance(density, Mixture) and density.over_draws):
         return [np.nan] * 4
     tails = [(1 - credible) / 2, (1 + credible) / 2]

@@ -49,11 +49,17 @@ class Censoring(Storable):
         object.__setattr__(self, "region", as_region(self.region))
 
     def limits(self, density: Density) -> tuple[float, float, float, float]:
-        """Return the lower and upper bounds, then the value of the cdf at each."""
+        """Return the two bounds of `density`, then the probability below one and up to the other.
+
+        The region includes its bounds, so with an atom on one it holds more than 1 - alpha.
+        """
         if self.left_tail is None and self.region == "shortest":
             lower, upper = density.interval(1 - self.alpha)
             left = min(float(density.cdf(lower)), self.alpha)
         else:
             left = self.alpha / 2 if self.left_tail is None else self.left_tail
             lower, upper = density.ppf([left, min(left + (1 - self.alpha), 1.0)])
-        return float(lower), float(upper), left, min(left + (1 - self.alpha), 1.0)
+        right = min(left + (1 - self.alpha), 1.0)
+        if density.tie_margin or len(density.atoms):
+            left, right = float(density.cdf_below(lower)), float(density.cdf(upper))
+        return float(lower), float(upper), left, right

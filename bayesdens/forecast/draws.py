@@ -1,8 +1,8 @@
 """A density known through weighted draws."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +11,9 @@ from bayesdens.distributions.base import Array, Density
 from bayesdens.distributions.solvers import narrowest_interval
 from bayesdens.exceptions import InputError
 from bayesdens.forecast.grid import Grid
+from bayesdens.forecast.kernel_density import Kernels, kernels_of
+from bayesdens.forecast.steady import SmoothQuantiles, smooth_quantiles
+from bayesdens.forecast.ties import Ties, ties_in, untied
 from bayesdens.forecast.weights import normalised, reweigh
 
 #: Noise alone breaks islands off a kernel estimate. A band of draws comes apart only where that
@@ -28,25 +31,48 @@ def edge_probabilities(smooth: Density, level: float) -> Array:
     return smooth.cdf(pieces)
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False, repr=False, init=False)
 class Draws(Density):
     """The empirical distribution of `values`, equally weighted unless `weights` are given.
 
     The cdf, quantiles and moments are those of the draws themselves. The pdf is a Gaussian kernel
-    estimate with Silverman's bandwidth.
+    estimate with Silverman's bandwidth. Draws that tie are recognised as rounded, or as an atom
+    such as a floor. A single value is a figure that is already known.
+
+    Parameters
+    ----------
+    values, weights
+        The draws, and a weight for each; equal by default.
+    steady
+        Whether a smooth fit places the shortest bands (the default), or a plain kernel estimate
+        does, as in release 0.1. That wobbles more from one sample to the next.
+
+    Examples
+    --------
+    >>> floored = bd.forecast.Draws(np.maximum(np.linspace(-1, 3, 400), 0))
+    >>> floored.atoms, round(float(floored.mass(0)), 2)
+    (array([0.]), 0.25)
     """
 
-    values: Any
-    weights: Any = None
+    values: Array
+    weights: Array
+    steady: bool
 
-    def __post_init__(self) -> None:
-        values = np.asarray(self.values, dtype=float)
+    @classmethod
+    def from_saved(cls, fields: dict[str, Any]) -> Self:
+        return cls(fields["values"], fields["weights"], fields.get("steady", False))
+
+    def __init__(
+        self, values: ArrayLike, weights: ArrayLike | None = None, steady: bool = True
+    ) -> None:
+        values = np.asarray(values, dtype=float)
         if values.ndim != 1 or values.size == 0:
             raise InputError(f"Draws must be a list of numbers, not the shape {values.shape}.")
         if not np.isfinite(values).all():
             raise InputError(f"Draw {np.argmin(np.isfinite(values))} is missing or infinite.")
         object.__setattr__(self, "values", values)
-        object.__setattr__(self, "weights", normalised(self.weights, values.size))
+        object.__setattr__(self, "weights", normalised(weights, values.size))
+        object.__setattr__(self, "steady", steady)
 
     def __repr__(self) -> str:
         return f"Draws({len(self.values)} values)"
@@ -57,26 +83,54 @@ class Draws(Density):
         return float(1 / np.sum(self.weights**2))
 
     @cached_property
-    def _steps(self) -> tuple[Array, Array]:
-        """The sorted draws that have weight, and the cdf at each."""
+    def _sorted(self) -> tuple[Array, Array]:
+        """The draws that have weight in order, and their weights."""
         order = np.argsort(self.values)
         order = order[self.weights[order] > 0]
-        total = np.cumsum(self.weights[order])
-        return self.values[order], total / total[-1]
+        return self.values[order], self.weights[order]
 
     @cached_property
+    def _steps(self) -> tuple[Array, Array]:
+        """The sorted draws that have weight, and the cdf at each."""
+        total = np.cumsum(self._sorted[1])
+        return self._sorted[0], total / total[-1]
+
+    @cached_property
+    def ties(self) -> Ties:
+        """The distinct values, and why they are repeated."""
+        return ties_in(*self._sorted)
+
+    @property
+    def atoms(self) -> Array:
+        return self.ties.values[self.ties.atom]
+
+    @property
+    def resolution(self) -> float:
+        return self.ties.unit
+
+    @property
+    def tie_margin(self) -> float:
+        return self.ties.noise
+
+    @cached_property
+    def kernels(self) -> Kernels | None:
+        """The kernel estimate of what lies outside the atoms; None if nothing does."""
+        return kernels_of(self.ties, self.effective_size)
+
+    @property
     def bandwidth(self) -> float:
-        """The standard deviation of the kernel."""
-        values = self._steps[0]
-        if values[0] == values[-1]:
-            raise InputError(f"Every draw is {values[0]:g}, so there is no density to estimate.")
-        spread = min(self.std(), float(self.ppf(0.75) - self.ppf(0.25)) / 1.349) or self.std()
-        return 0.9 * spread * self.effective_size**-0.2
+        """The standard deviation of the kernel; 0 if all the probability is in atoms."""
+        return self.kernels.width if self.kernels else 0.0
 
     def cdf(self, x: ArrayLike) -> Array:
+        return self._share(np.asarray(x, dtype=float) + self.tie_margin, "right")
+
+    def cdf_below(self, x: ArrayLike) -> Array:
+        return self._share(np.asarray(x, dtype=float) - self.tie_margin, "left")
+
+    def _share(self, x: Array, side: Literal["left", "right"]) -> Array:
         values, total = self._steps
-        x = np.asarray(x, dtype=float)
-        below = np.r_[0.0, total][np.searchsorted(values, x, side="right")]
+        below = np.r_[0.0, total][np.searchsorted(values, x, side=side)]
         return np.where(np.isnan(x), np.nan, below)[()]
 
     def ppf(self, p: ArrayLike) -> Array:
@@ -87,47 +141,73 @@ class Draws(Density):
         return np.where((p >= 0) & (p <= 1), values[i], np.nan)[()]
 
     def logpdf(self, x: ArrayLike) -> Array:
-        from scipy.special import logsumexp
-
-        x, width = np.asarray(x, dtype=float), self.bandwidth
-        blocks = np.array_split(x.ravel(), 1 + x.size * len(self.values) // 1_000_000)
-        logs = [
-            logsumexp(-0.5 * ((block[:, None] - self.values) / width) ** 2, b=self.weights, axis=1)
-            for block in blocks
-        ]
-        return np.concatenate(logs).reshape(x.shape)[()] - np.log(width * np.sqrt(2 * np.pi))
+        if self.kernels is None:
+            return np.where(np.isnan(x), np.nan, -np.inf)[()]
+        return self.kernels.logpdf(x)
 
     @cached_property
     def _smooth(self) -> Grid:
-        """The kernel estimate on a grid, by binning. Far outliers are counted at its ends."""
+        assert self.kernels is not None
+        return self._on_grid(self.kernels)
+
+    def _on_grid(self, kernels: Kernels) -> Grid:
+        """Return a kernel estimate on a grid, by binning. Far outliers are counted at its ends."""
         from scipy.ndimage import gaussian_filter1d
 
-        width, middle = self.bandwidth, self.median()
-        low, high = np.clip(self.ppf([0.0, 1.0]), middle - 1000 * width, middle + 1000 * width)
+        (centres, weights), width, middle = kernels.mirrored(), kernels.width, self.median()
+        ends = [centres.min(), centres.max()]
+        low, high = np.clip(ends, middle - 1000 * width, middle + 1000 * width)
         edges = np.arange(low - 4 * width, high + 4.25 * width, width / 4)
-        counts, _ = np.histogram(np.clip(self.values, low, high), edges, weights=self.weights)
-        return Grid((edges[1:] + edges[:-1]) / 2, gaussian_filter1d(np.maximum(counts, 0.0), 4.0))
+        counts, _ = np.histogram(np.clip(centres, low, high), edges, weights=weights)
+        x, height = (edges[1:] + edges[:-1]) / 2, gaussian_filter1d(np.maximum(counts, 0.0), 4.0)
+        inside = np.unique(np.clip(x, kernels.floor, kernels.ceiling))
+        return Grid(inside, np.interp(inside, x, height))
 
     def knots(self) -> Array:
-        return self._smooth.x
+        return np.union1d(self.outline[0], self.atoms)
 
     @cached_property
     def outline(self) -> tuple[Array, Array]:
-        return self._smooth.outline
+        if self.kernels is None:
+            return self.atoms, np.zeros(len(self.atoms))
+        return self._smooth.x, self._smooth.height * self.kernels.weights.sum()
+
+    @cached_property
+    def _smooth_quantiles(self) -> SmoothQuantiles | None:
+        values, weights = self._sorted
+        starts = np.searchsorted(values, self.ties.values)
+        return smooth_quantiles(self.ties, np.add.reduceat(weights**2, starts))
 
     def shortest(self, level: float) -> Array:
         """Return the shortest region with probability `level`: a (lower, upper) row a piece.
 
-        The kernel estimate chooses the probabilities at the edges, which is far steadier than the
+        A smooth fit chooses the probabilities at the edges, which is far steadier than the
         narrowest window of draws. The edges are the draws' own quantiles there.
         """
-        values = self._steps[0]
-        if values[0] == values[-1]:
-            return values[[[0, -1]]]
+        if self.steady and self._smooth_quantiles is not None:
+            left = self._smooth_quantiles.left_tail(level)
+            return self.ppf([[left, min(left + level, 1.0)]])
+        if not self.steady and self.ties.noise and len(self.ties.values) > 1:
+            # Release 0.1 took no notice of ties, and its files keep their bands.
+            plain = kernels_of(untied(*self._sorted), self.effective_size)
+            assert plain is not None
+            return self.ppf(edge_probabilities(self._on_grid(plain), level))
+        if len(self.atoms):
+            return np.array([narrowest_interval(self, level)])
         return self.ppf(edge_probabilities(self._smooth, level))
 
+    def steadied(self, steady: bool) -> Density:
+        return replace(self, steady=steady)
+
+    def mode(self) -> float:
+        if not self.resolution or len(self.atoms):
+            return super().mode()
+        return float(self.ties.values[np.argmax(self.pdf(self.ties.values))])
+
     def mean(self) -> float:
-        return float(self.weights @ self.values)
+        # Measuring from a draw keeps a figure that is already known exact.
+        start = self.values[np.argmax(self.weights)]
+        return float(start + self.weights @ (self.values - start))
 
     def var(self) -> float:
         return float(self.weights @ (self.values - self.mean()) ** 2)
@@ -137,4 +217,6 @@ class Draws(Density):
         return third / var**1.5 if var > 0 else np.nan
 
     def reweighted(self, weights: ArrayLike) -> Density:
-        return Draws(self.values, reweigh(self.weights, weights))
+        if len(self.values) == 1:
+            return self
+        return replace(self, weights=reweigh(self.weights, weights))

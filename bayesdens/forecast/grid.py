@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from bayesdens.distributions.base import Array
 from bayesdens.exceptions import InputError
-from bayesdens.forecast.moments import Integrated
+from bayesdens.forecast.integration import Integrated
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesdens.distributions.base import Array, Density, Family
-from bayesdens.distributions.solvers import invert_cdf
+from bayesdens.distributions.solvers import invert_cdf, narrowest_interval
 from bayesdens.forecast.draws import Draws, edge_probabilities
 from bayesdens.forecast.mixture import Mixture
-from bayesdens.forecast.smoothing import rests_on_draws, smoothed
+from bayesdens.forecast.smoothing import smoothed
 from bayesdens.forecast.weights import reweigh
 
 
@@ -36,6 +36,9 @@ class PoolDraws(Family):
 
     def take(self, index: Any) -> Self:
         return replace(self, shares=self.shares[index])
+
+    def steadied(self, steady: bool) -> Density:
+        return replace(self, parts=[part.steadied(steady) for part in self.parts])
 
     def _each(self, method: str, *points: ArrayLike) -> Array:
         return np.stack([getattr(part, method)(*points) for part in self.parts], axis=-1)
@@ -68,16 +71,20 @@ class PoolDraws(Family):
 
     def skewness(self) -> Any:
         gap, var = self._gaps(), self._each("var")
-        third = self._each("skewness") * var**1.5 + 3 * gap * var + gap**3
+        third = np.where(var == 0, 0.0, self._each("skewness") * var**1.5) + 3 * gap * var + gap**3
         return self._average(third) / self.var() ** 1.5
 
     @cached_property
     def _table(self) -> tuple[Array, Array]:
         """Points that outline all the parts, and each part's cdf there."""
-        x = np.unique(np.concatenate([smoothed(part).outline[0] for part in self.parts]))
+        x = np.unique(np.concatenate([smoothed(part).knots() for part in self.parts]))
         x = np.interp(np.linspace(0, len(x) - 1, 512), np.arange(len(x)), x)
         tails = np.ptp(x) * np.geomspace(0.01, 10, 16)
         x = np.r_[x[0] - tails[::-1], x, x[-1] + tails]
+        atoms = np.concatenate([part.atoms for part in self.parts])
+        x = np.sort(
+            np.r_[x, atoms, atoms - 2 * max(part.tie_margin for part in self.parts) - 1e-12]
+        )
         return x, self._each("cdf", x)
 
     def interval(self, level: float, region: str = "shortest") -> tuple[Any, Any]:
@@ -139,6 +146,14 @@ class LinearPool(Mixture):
         mean = probabilities @ shares
         return Mixture([p for p, w in zip(self.parts, mean, strict=True) if w > 0], mean[mean > 0])
 
+    @property
+    def _members(self) -> tuple[Density, ...]:
+        return self._plain.components
+
+    @property
+    def merged(self) -> Draws | None:
+        return self._plain.merged
+
     @cached_property
     def _smooth(self) -> Mixture:
         """The same density with kernel estimates for draws, whose steps defeat the solvers."""
@@ -154,6 +169,9 @@ class LinearPool(Mixture):
     def cdf(self, x: ArrayLike) -> Array:
         return self._plain.cdf(x)
 
+    def cdf_below(self, x: ArrayLike) -> Array:
+        return self._plain.cdf_below(x)
+
     def sf(self, x: ArrayLike) -> Array:
         return self._plain.sf(x)
 
@@ -165,24 +183,17 @@ class LinearPool(Mixture):
         return self._smooth.outline
 
     def ppf(self, p: ArrayLike) -> Array:
-        plain = self._plain
-        if not rests_on_draws(plain):
-            return plain.ppf(p)
-        if all(isinstance(part, Draws) for part in plain.components):
-            pairs = zip(plain.components, plain.weights, strict=True)
-            values = np.concatenate([part.values for part in plain.components])
-            return Draws(values, np.concatenate([w * part.weights for part, w in pairs])).ppf(p)
-        ends = plain.each("ppf", p)
-        low, high = ends.min(axis=-1), ends.max(axis=-1)
-        with np.errstate(invalid="ignore"):
-            for _ in range(50):
-                middle = (low + high) / 2
-                short = plain.cdf(middle) < p
-                low, high = np.where(short, middle, low), np.where(short, high, middle)
-        return np.where(np.equal(p, 0), ends.min(axis=-1), high)[()]
+        return self._plain.ppf(p)
+
+    def many_quantiles(self, p: ArrayLike) -> Array:
+        return self._plain.many_quantiles(p)
 
     def shortest(self, level: float) -> Array:
-        if rests_on_draws(self._plain):
+        if self.merged is not None and self.merged.steady:
+            return self.merged.shortest(level)
+        if len(self.atoms):
+            return np.array([narrowest_interval(self, level)])
+        if self.rests_on_draws:
             return self.ppf(edge_probabilities(self._smooth, level))
         return self._smooth.shortest(level)
 

@@ -12,7 +12,9 @@ from scipy.special import logsumexp
 from bayesdens.distributions.base import OUTLINE, Array, Density
 from bayesdens.distributions.solvers import invert_cdf
 from bayesdens.exceptions import InputError
-from bayesdens.forecast.moments import Integrated
+from bayesdens.forecast.draws import Draws
+from bayesdens.forecast.integration import Integrated
+from bayesdens.forecast.mixture import Mixture
 from bayesdens.forecast.smoothing import smoothed
 from bayesdens.forecast.weights import normalised, reweigh
 
@@ -36,11 +38,12 @@ def log_heights(parts: Sequence[Density], x: ArrayLike) -> Array:
 
 def _first_edges(parts: Sequence[Density]) -> Array:
     """Return edges that resolve every part, the gaps between them and the far tails."""
-    knots = [part.outline[0] for part in parts]
+    knots = [part.outline[0] for part in parts if len(part.outline[0]) > 1]
     x = np.unique(np.concatenate(knots))
     inner = x[np.linspace(0, len(x) - 1, 25).astype(int)]
     tails = np.ptp(x) * 4.0 ** np.arange(-2, 12)
     ends = [k[i] for k in knots for i in (0, -1)]
+    ends += [atom for part in parts for atom in part.atoms]
     edges = np.unique(np.r_[x[0] - tails, inner, ends, np.linspace(x[0], x[-1], 9), x[-1] + tails])
     return edges[np.r_[True, np.diff(edges) > 1e-6 * min(map(np.ptp, knots))]]
 
@@ -191,3 +194,55 @@ class LogPool(Integrated):
         if len(self.shares) == 1:
             return super().reweighted(weights)
         return replace(self, weights=reweigh(self.weights, weights))
+
+
+def atom_logs(parts: Sequence[Density]) -> tuple[Array, Array]:
+    """Return the atoms of any part, and each part's log probability there: (atom, part)."""
+    atoms = Mixture(parts).atoms
+    logs = [np.where(part.is_atom(atoms), part.log_likelihood(atoms), LOG_ZERO) for part in parts]
+    return atoms, np.maximum(np.stack(logs, axis=-1), LOG_ZERO)
+
+
+def is_spread(part: Density) -> bool:
+    """Say whether any probability lies outside the atoms."""
+    return bool(part.mass(part.atoms).sum() < 1 - 1e-12)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LogPoolWithAtoms(Mixture):
+    """A log pool of densities that have atoms. Make one with `log_pool`.
+
+    The probabilities at the atoms are pooled as the densities are between them, so an atom
+    survives only if every part has it.
+    """
+
+    names: tuple[str, ...] = ()
+    shares: Any = None
+
+    @property
+    def share_draws(self) -> tuple[Array, Array]:
+        """The parts' weights, with a row for each posterior draw, and each row's probability."""
+        return self.shares, normalised(None, len(self.shares))
+
+
+def log_pool(parts: Sequence[Density], shares: ArrayLike, names: Sequence[str]) -> Density:
+    """Return the log pool with one share for each part, or a row of them for each draw."""
+    spread = LogPool(parts, shares, tuple(names))
+    atoms, logs = atom_logs(parts)
+    if not len(atoms):
+        spread.mean()  # Finds out now whether the pool exists.
+        return spread
+    rows = spread.shares
+    between = np.full(len(rows), LOG_ZERO)
+    if all(is_spread(part) for part, used in zip(parts, rows.any(axis=0), strict=True) if used):
+        between = spread._cells[1]
+    totals = np.column_stack([between, rows @ logs.T])
+    if totals.max(axis=1).min() < -1e100:
+        raise InputError("every outcome is ruled out by one of the forecasts")
+    masses = np.exp(totals - logsumexp(totals, axis=1, keepdims=True))
+    pieces: list[Density] = [Draws(np.array([atom])) for atom in atoms]
+    pieces.insert(0, replace(spread, weights=masses[:, 0]) if masses[:, 0].any() else spread)
+    kept = np.flatnonzero(masses.any(axis=0))
+    return LogPoolWithAtoms(
+        [pieces[i] for i in kept], masses.mean(axis=0)[kept], tuple(names), rows
+    )
