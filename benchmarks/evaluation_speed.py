@@ -1,28 +1,45 @@
 """The CRPS of draws beside scoringrules, and the cost of evaluating a Bayesian backtest.
 
-    python benchmarks/evaluation_speed.py
+    git worktree add ../earlier 7b30290
+    python benchmarks/evaluation_speed.py --earlier ../earlier [--backtest uk.nc]
 
 Times are CPU times. scoringrules is timed with its two sorting estimators on both of its backends,
-and its best is reported.
+and its best is reported. With --earlier, that version makes a 40-origin backtest of UK GDP, unless
+the file that --backtest names holds one already, and both versions evaluate it in turn.
 """
 
+import argparse
+import io
+import os
+import subprocess
+import sys
+import tempfile
 import time
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import scoringrules
 
-import bayesdens as bd
-from bayesdens.distributions.gaussian import normal
-from bayesdens.distributions.two_piece import two_piece_t
 from bayesdens.evaluation import crps_draws
-from bayesdens.evaluation.integrals import crps_of
-from bayesdens.evaluation.tabulated import quick
-from bayesdens.forecast import Mixture
 
 RNG = np.random.default_rng(0)
+MAKE = """
+import sys, bayesdens as bd
+options = {"start": "2012Q4", "end": "2022Q3", "seed": 1, "workers": 1, "progress": False}
+bd.backtest(bd.CensoredErrors(), bd.datasets.uk_gdp(), **options).save(sys.argv[1])
+"""
+#: The first call loads the compiled code, on a copy whose results the second cannot reuse.
+EVALUATE = """
+import sys, time, bayesdens as bd
+record = bd.datasets.uk_gdp()
+bd.evaluate(bd.load(sys.argv[1]).take([0]), record)
+past, start = bd.load(sys.argv[1]), time.process_time()
+table = bd.evaluate(past, record)
+print(table.assign(seconds=time.process_time() - start).to_csv())
+"""
 
 
 def seconds(work: Callable[[], object], repeats: int = 3) -> float:
@@ -61,36 +78,34 @@ def draws_beside_scoringrules() -> None:
     print(pd.DataFrame(rows, columns=columns).round(2).to_string(index=False))
 
 
-def posterior(size: int = 1000) -> Mixture:
-    """Return a mixture like the predictive density of a censored fit."""
-    mu, sigma, gamma, nu = RNG.normal(0, [[0.2], [0.15], [0.15], [0.5]], (4, size))
-    skew = RNG.normal(0, 0.2)
-    return Mixture(two_piece_t(mu, np.exp(sigma), np.exp(gamma + skew), 6 * np.exp(nu)))
+def run(code: str, version: Path, backtest: Path) -> str:
+    """Run `code` in a new process, with the package in the folder `version`."""
+    environment = os.environ | {"PYTHONPATH": str(version)}
+    command = [sys.executable, "-W", "ignore", "-c", code, str(backtest)]
+    return subprocess.check_output(command, cwd=version, env=environment, text=True)
 
 
-def backtest_of_mixtures() -> None:
-    dates = pd.period_range("2000Q1", periods=82, freq="Q")
-    origins = dates[:70].repeat(13)
-    targets = origins + np.tile(np.arange(13), 70)
-    fan = bd.Forecast(origins, targets, [posterior() for _ in origins]).censored(0.1)
-    forecasts = {"fan": fan, "normal": bd.Forecast(origins, targets, [normal()] * len(origins))}
-    outturns = pd.Series(RNG.standard_t(6, len(dates)), dates)
-    quick(posterior())  # Loads the compiled code.
-    whole = seconds(partial(bd.evaluate, forecasts, outturns), 1)
-
-    start, gaps = time.process_time(), []
-    for density in fan.densities[:3]:
-        density.interval(0.9), density.shortest(0.5), density.ppf(np.arange(1, 10) / 10)
-        gaps.append(abs(crps_of(quick(density), 0.5) / crps_of(density, 0.5) - 1))
-    direct = (time.process_time() - start) * len(fan) / 3
-    missed = sum(quick(density) is density for density in fan.densities)
+def backtest_beside(earlier: Path, backtest: Path) -> None:
+    if not backtest.exists():
+        run(MAKE, earlier, backtest)
+    versions = [earlier, Path(__file__).resolve().parents[1]] * 2
+    tables = [pd.read_csv(io.StringIO(run(EVALUATE, one, backtest))) for one in versions]
+    old, new = (min(table["seconds"][0] for table in tables[i::2]) for i in (0, 1))
+    before, after = (table.filter(regex="score|crps|^coverage") for table in tables[:2])
+    gap = (before - after).abs().max(axis=None)
     print(
-        f"\nevaluate, {len(fan)} mixtures of 1000 draws and a benchmark: {whole:.1f} s, "
-        f"{direct / whole:.0f} times as fast as from the mixtures' own cdfs (3 timed).\n"
-        f"Largest relative error of those CRPS: {max(gaps):.1e}. Not tabulated: {missed}."
+        f"\nevaluate, {tables[1]['n'].sum()} forecasts: {new:.2f} s against {old:.2f} s, "
+        f"{old / new:.1f} times as fast. Scores and coverage differ by at most {gap:.0e}."
     )
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--earlier", type=Path, help="a checkout of the version to compare with")
+    parser.add_argument("--backtest", type=Path, help="where the backtest is kept")
+    options = parser.parse_args()
     draws_beside_scoringrules()
-    backtest_of_mixtures()
+    if options.earlier:
+        with tempfile.TemporaryDirectory() as folder:
+            kept = options.backtest or Path(folder) / "backtest.nc"
+            backtest_beside(options.earlier.resolve(), kept.resolve())

@@ -1,3 +1,4 @@
+from .aligned import common_scores as common_scores
 from .berkowitz import berkowitz_test as berkowitz_test
 from .comparison import FluctuationResult as FluctuationResult
 from .comparison import diebold_mariano as diebold_mariano
@@ -10,7 +11,9 @@ from .hac import long_run_covariance as long_run_covariance
 from .integrals import crps_draws as crps_draws
 from .moments import moment_test as moment_test
 from .moments import randomised_test as randomised_test
-from .panel import common_scores as common_scores
+from .outturns import overlap as overlap
+from .path_scores import energy_score as energy_score
+from .path_scores import variogram_score as variogram_score
 from .pits import covered as covered
 from .pits import pit as pit
 from .results import TestResult as TestResult

@@ -1,14 +1,12 @@
 """Likelihood-ratio tests on the normal scores of PITs: Berkowitz (2001)."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import log_ndtr, ndtri
 
 from bayesdens.distributions.base import Array
-from bayesdens.evaluation.checks import as_pits
 from bayesdens.evaluation.results import TestResult, chi_squared
+from bayesdens.evaluation.samples import Pits, as_pits, noting_overlap
 from bayesdens.exceptions import InputError
 from bayesdens.forecast.numbers import one_each
 
@@ -65,7 +63,7 @@ def _autoregressive_ratio(scores: Array) -> float:
 
 
 def berkowitz_test(
-    pits: Any,
+    pits: Pits,
     lower: ArrayLike = 0,
     upper: ArrayLike = 1,
     *,
@@ -76,7 +74,7 @@ def berkowitz_test(
 
     With thresholds, this is the two-sided censored test of Mitchell & Weale (2022, eq. A.18). The
     likelihood takes the PITs to be independent, so where forecasts overlap the test rejects too
-    often: use `moment_test` there.
+    often: use `moment_test` with `overlap` there.
 
     Parameters
     ----------
@@ -84,12 +82,19 @@ def berkowitz_test(
         As in `moment_test`.
     independence
         Also test for no first-order autocorrelation, which is Berkowitz's original test with
-        three degrees of freedom. It is for uncensored one-step forecasts.
+        three degrees of freedom. It is for uncensored one-step forecasts, and off by default.
     resolution
         A PIT of exactly 0 or 1, as from an outturn beyond every draw, has no normal score. It
-        counts as lying within this distance of its end: about one over the number of draws.
+        counts as lying within this distance of its end: about one over the number of draws,
+        and 0.001 by default.
+
+    Returns
+    -------
+    TestResult
+        A small `pvalue` says that the forecasts were biased, or of the wrong width.
     """
-    pits, lower, upper = as_pits(pits, lower, upper)
+    sample = pits
+    pits, lower, upper, _ = as_pits(sample, lower, upper)
     if not 0 < one_each(resolution, 1, "resolution")[0] < 0.5:
         raise InputError(f"resolution must lie between 0 and 0.5, not {resolution}.")
     censored = bool(lower.any() or (upper < 1).any())
@@ -102,7 +107,8 @@ def berkowitz_test(
             raise InputError("Berkowitz's test of independence needs uncensored PITs.")
         statistic = _autoregressive_ratio(np.select([at_zero, at_one], [-edge, edge], ndtri(pits)))
         null += ", and no autocorrelation."
-        return chi_squared("Berkowitz's test", null, statistic, 3, len(pits), note=note)
+        result = chi_squared("Berkowitz's test", null, statistic, 3, len(pits), note=note)
+        return noting_overlap(result, sample)
 
     below, above = (pits < lower) | at_zero, (pits > upper) | at_one
     statistic = _censored_ratio(
@@ -111,4 +117,4 @@ def berkowitz_test(
         np.where(at_one, edge, ndtri(upper))[above],
     )
     name = "Berkowitz's censored test" if censored else "Berkowitz's test"
-    return chi_squared(name, f"{null}.", statistic, 2, len(pits), note=note)
+    return noting_overlap(chi_squared(name, f"{null}.", statistic, 2, len(pits), note=note), sample)

@@ -2,19 +2,30 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy.special import ndtr, stdtr
 
 from bayesdens.distributions.base import Array
-from bayesdens.evaluation.checks import as_series, check_enough, check_whole, has_several_horizons
+from bayesdens.evaluation.dependence import Overlap, as_overlap, as_seed
 from bayesdens.evaluation.hac import Kernel, long_run_covariance
 from bayesdens.evaluation.results import TestResult
+from bayesdens.evaluation.samples import (
+    as_series,
+    check_enough,
+    check_one_method,
+    check_within,
+    has_several_horizons,
+    noting_overlap,
+)
+from bayesdens.evaluation.simulated import mean_outcomes, ratio, window_extremes, window_ratios
 from bayesdens.exceptions import InputError, unknown_name
 from bayesdens.forecast.bands import as_probabilities
 
+type Scores = pd.Series | ArrayLike
 type Alternative = Literal["two-sided", "less", "greater"]
 
 _NULLS = {
@@ -25,35 +36,35 @@ _NULLS = {
 _PATHS, _STEPS = 20_000, 1000  # The simulation of the fluctuation test's limiting distribution.
 
 
-def score_differences(first: Any, second: Any = None) -> pd.Series:
-    """Return `first` less `second` where both are known, with one value for each origin.
+def score_differences(first: Scores, second: Scores | None = None) -> pd.Series:
+    """Return `first` less `second` for each origin, or NaN where no pair is known.
 
     Series are matched by label, and several horizons from one origin are pooled.
     """
-    given = [first] if second is None else [first, second]
-    if all(isinstance(one, pd.Series) for one in given):
-        if second is not None and not first.index.equals(second.index):
-            if first.index.has_duplicates or second.index.has_duplicates:
+    given, index = [first] if second is None else [first, second], None
+    series = [one for one in given if isinstance(one, pd.Series)]
+    if len(series) == len(given):
+        if not series[0].index.equals(series[-1].index):
+            if any(one.index.has_duplicates for one in series):
                 raise InputError("The scores cannot be matched, because their labels repeat.")
-            given = [one.sort_index() for one in first.align(second, join="inner")]
-        index, given = given[0].index, [one.reset_index(drop=True) for one in given]
-    else:
-        index = None
+            series = [one.sort_index() for one in series[0].align(series[1], join="inner")]
+        index, given = series[0].index, [one.to_numpy() for one in series]
     scores = [as_series(one, "scores") for one in given]
     if len(scores[0]) != len(scores[-1]):
         raise InputError(f"One forecast has {len(scores[0])} scores, the other {len(scores[-1])}.")
     for one in scores:
-        for i in np.flatnonzero(np.isinf(one))[:1]:
+        if np.isinf(one).any():
+            i = np.isinf(one).argmax()
             place = f"position {i}" if index is None else index[i]
             raise InputError(f"The score at {place} is infinite, so means cannot be compared.")
     other = 0.0 if second is None else scores[1]
     # Rounding is no evidence, however steadily it favours one side.
     tied = np.isclose(scores[0], other, rtol=1e-10, atol=0)
-    gaps = pd.Series(np.where(tied, 0.0, scores[0] - other), index).dropna()
+    gaps = pd.Series(np.where(tied, 0.0, scores[0] - other), index)
     if has_several_horizons(gaps.index):
         # Every row counts alike, as in the mean score, though some origins have fewer of them.
-        totals = gaps.groupby(level="origin").sum()
-        return totals * len(totals) / len(gaps)
+        totals = gaps.groupby(level="origin").sum(min_count=1)
+        return totals * totals.count() / max(gaps.count(), 1)
     by_origin = isinstance(gaps.index, pd.MultiIndex) and "origin" in gaps.index.names
     return gaps.set_axis(gaps.index.get_level_values("origin")) if by_origin else gaps
 
@@ -71,10 +82,6 @@ def _spread(gaps: Array, kernel: Kernel, lags: int | None) -> tuple[float, Kerne
     return float(np.sqrt(variance)), kernel, note
 
 
-def _ratio(total: Any, spread: float) -> Array:
-    return total / spread if spread else np.where(total == 0, 0.0, np.copysign(np.inf, total))
-
-
 def _null(alternative: str) -> str:
     if alternative not in _NULLS:
         raise unknown_name("alternative", alternative, _NULLS)
@@ -82,12 +89,14 @@ def _null(alternative: str) -> str:
 
 
 def diebold_mariano(
-    first: Any,
-    second: Any = None,
+    first: Scores,
+    second: Scores | None = None,
     *,
     lags: int | None = None,
     kernel: Kernel = "bartlett",
     alternative: Alternative = "two-sided",
+    overlap: int | Overlap | None = None,
+    seed: int | None = 0,
 ) -> TestResult:
     """Test that two forecasts have the same expected score. A negative statistic favours `first`.
 
@@ -100,26 +109,54 @@ def diebold_mariano(
         The autocovariances to include: h - 1 for forecasts made h steps beyond the data. By
         default, Andrews's bandwidth.
     kernel
-        "bartlett" gives Newey & West's variance and a normal p-value. "rectangular" needs `lags`,
-        and has Harvey, Leybourne & Newbold's (1997) small-sample correction and a p-value from
+        "bartlett", the default, gives Newey & West's variance and a normal p-value. "rectangular"
+        needs `lags`, and has Harvey, Leybourne & Newbold's (1997) correction and a p-value from
         Student's t. If its variance is not positive, Bartlett's stands in and `note` says so.
     alternative
-        "less" is the alternative that `first` has the lower expected score.
+        "two-sided" by default. "less" is the alternative that `first` has the lower expected
+        score, and "greater" that it has the higher.
+    overlap
+        How many later forecasts are made before the outturn of one is known, as
+        `bayesdens.evaluation.overlap` counts them. With it the p-value is simulated for that
+        overlap, as in `evaluate`. By default it is that of Diebold & Mariano (1995), which rejects
+        too often when there are few origins for each period of overlap.
+    seed
+        Fixes that simulation; 0 by default.
+
+    Returns
+    -------
+    TestResult
+        A small `pvalue` says that the difference in mean score is unlikely to be luck.
+
+    Examples
+    --------
+    >>> first, second = np.random.default_rng(1).exponential([[1.0], [3.0]], (2, 60))
+    >>> result = bd.evaluation.diebold_mariano(first, second, overlap=3)
+    >>> result.statistic < 0, result.pvalue < 0.05
+    (True, True)
     """
-    null, gaps = _null(alternative), score_differences(first, second).to_numpy()
+    null, every = _null(alternative), score_differences(first, second)
+    gaps, name = every.dropna().to_numpy(), "Diebold-Mariano test"
     count = len(gaps)
     check_enough(count, "pairs of scores")
+    check_one_method(overlap, lags=lags, kernel=None if kernel == "bartlett" else kernel)
+    if overlap is not None:
+        among = as_overlap(overlap, every.notna().to_numpy())
+        statistic, both = (x.item() for x in mean_outcomes(gaps[None], among, as_seed(seed)))
+        low = both / 2 if statistic < 0 else 1 - both / 2
+        pvalue = {"less": low, "greater": 1 - low}.get(alternative, both)
+        return TestResult(name, f"{null}.", statistic, pvalue, count, note=among.note)
     if kernel == "rectangular" and lags is not None:
-        check_whole("lags", lags, 0, count - 2)
+        check_within("lags", lags, 0, count - 2)
     spread, used, note = _spread(gaps, kernel, lags)
-    statistic = float(_ratio(np.sqrt(count) * gaps.mean(), spread))
+    statistic = float(ratio(np.sqrt(count) * gaps.mean(), spread))
     df = count - 1 if kernel == "rectangular" else None
     if used == "rectangular" and lags is not None:
         statistic *= float(np.sqrt((count - lags - 1) * (count - lags)) / count)
     less, greater = (ndtr(x) if df is None else stdtr(df, x) for x in (statistic, -statistic))
     pvalue = {"less": less, "greater": greater}.get(alternative, 2 * min(less, greater))
-    name = "Diebold-Mariano test"
-    return TestResult(name, f"{null}.", statistic, float(pvalue), count, df=df, note=note)
+    result = TestResult(name, f"{null}.", statistic, float(pvalue), count, df=df, note=note)
+    return noting_overlap(result, first)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -132,6 +169,10 @@ class FluctuationResult(TestResult):
         The statistic of each window, labelled with the window's last origin.
     critical_value
         The distance from zero that `path` exceeds with probability `significance` under the null.
+    window, significance
+        Those of the test.
+    name, null, pvalue, n, df, parts, note
+        As in `TestResult`.
     """
 
     path: pd.Series
@@ -158,8 +199,8 @@ def _extremes(span: int, steps: int, seed: int | None) -> tuple[Array, Array]:
 
 
 def fluctuation_test(
-    first: Any,
-    second: Any = None,
+    first: Scores,
+    second: Scores | None = None,
     *,
     window: int | None = None,
     significance: float = 0.1,
@@ -167,43 +208,59 @@ def fluctuation_test(
     kernel: Kernel = "bartlett",
     alternative: Alternative = "two-sided",
     seed: int | None = 0,
+    overlap: int | Overlap | None = None,
 ) -> FluctuationResult:
     """Test that two forecasts were equally good at all times: Giacomini & Rossi (2010).
 
     The path is the Diebold-Mariano statistic of each rolling window, with the long-run variance
-    of the whole sample. Its limiting distribution is simulated, so any window will do.
+    of the whole sample. Its distribution is simulated, so any window will do: the limiting one, or
+    with `overlap` the one for these forecasts.
 
     Parameters
     ----------
-    first, second, lags, kernel, alternative
+    first, second, lags, kernel, alternative, overlap
         As in `diebold_mariano`.
     window
         The number of origins in each window; by default a third of them.
     significance
-        The significance level of the critical value.
+        The significance level of the critical value; 0.1 by default.
+    seed
+        Fixes the simulation; 0 by default.
+
+    Returns
+    -------
+    FluctuationResult
+        Where its `path` is below minus the `critical_value`, `first` was significantly better.
     """
-    null, gaps = _null(alternative), score_differences(first, second)
+    null, every = _null(alternative), score_differences(first, second)
+    gaps = every.dropna()
     count = len(gaps)
     check_enough(count, "pairs of scores")
     window = max(round(count / 3), 2) if window is None else window
-    check_whole("window", window, 2, count)
+    check_within("window", window, 2, count)
     as_probabilities(significance, "significance level")
-    spread, _, note = _spread(gaps.to_numpy(), kernel, lags)
-    sums = np.convolve(gaps, np.ones(window), mode="valid")
-    path = pd.Series(_ratio(sums / np.sqrt(window), spread), gaps.index[window - 1 :])
-
-    # A window that is a small share of the sample needs finer steps.
-    steps = max(_STEPS, min(count, 20 * count // window))
-    highest, lowest = _extremes(round(steps * window / count), steps, seed)
+    check_one_method(overlap, lags=lags, kernel=None if kernel == "bartlett" else kernel)
+    if overlap is None:
+        spread, _, note = _spread(gaps.to_numpy(), kernel, lags)
+        ratios = ratio(np.convolve(gaps, np.ones(window), mode="valid") / np.sqrt(window), spread)
+        # A window that is a small share of the sample needs finer steps.
+        steps = max(_STEPS, min(count, 20 * count // window))
+        highest, lowest = _extremes(round(steps * window / count), steps, seed)
+    else:
+        among = as_overlap(overlap, every.notna().to_numpy())
+        dependence, note = among.fitted_to(gaps.to_numpy()), among.note
+        ratios = window_ratios(gaps.to_numpy()[None], window, dependence.undecayed)[0]
+        highest, lowest = window_extremes(gaps.to_numpy(), window, dependence, as_seed(seed)).T
+    path = pd.Series(ratios, gaps.index[window - 1 :])
     if alternative == "two-sided":
         simulated, reach = np.maximum(highest, -lowest), path.abs().to_numpy()
     else:
         simulated, reach = highest, (path if alternative == "greater" else -path).to_numpy()
-    return FluctuationResult(
+    result = FluctuationResult(
         "Fluctuation test",
         f"{null} in every window of {window} origins.",
         float(path.iloc[reach.argmax()]),
-        float((1 + np.sum(simulated >= reach.max())) / (1 + _PATHS)),
+        float((1 + np.sum(simulated >= reach.max())) / (1 + len(simulated))),
         count,
         note=note,
         path=path.rename("fluctuation"),
@@ -211,3 +268,4 @@ def fluctuation_test(
         window=window,
         significance=significance,
     )
+    return noting_overlap(result, first) if overlap is None else result

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesdens.distributions.base import Array
-from bayesdens.evaluation.checks import check_whole
+from bayesdens.evaluation.samples import check_within
 from bayesdens.exceptions import InputError, unknown_name
 from bayesdens.forecast.numbers import as_numbers
 
@@ -44,7 +44,7 @@ def _lag_weights(series: Array, kernel: Kernel, lags: int | None) -> Array:
     if lags is None and kernel == "rectangular":
         raise InputError("The rectangular kernel needs lags: the number of periods of overlap.")
     if lags is not None:
-        check_whole("lags", lags, 0, count - 1)
+        check_within("lags", lags, 0, count - 1)
     bandwidth = _andrews_bandwidth(series, kernel) if lags is None else lags + 1
     if bandwidth < 1e-6 or lags == 0:
         return np.zeros(0)
@@ -71,13 +71,13 @@ def long_run_covariance(
     series
         One series, which gives a number, or a column for each of several, which gives a matrix.
     kernel
-        "bartlett" (Newey & West), "quadratic_spectral" (Andrews) or "rectangular". Only the last
-        can give a negative variance.
+        "bartlett" (Newey & West, the default), "quadratic_spectral" (Andrews) or "rectangular".
+        Only the last can give a negative variance.
     lags
         The last lag with any weight; the bandwidth is one more. By default the bandwidth is
         Andrews's (1991), from a first-order autoregression.
     demean
-        Whether to measure from the sample mean, or from zero.
+        Whether to measure from the sample mean, as by default, or from zero.
     """
     if kernel not in _KERNELS:
         raise unknown_name("kernel", kernel, _KERNELS)

@@ -10,10 +10,12 @@ from bayesdens.distributions.base import Array, Density
 from bayesdens.distributions.gaussian import Gaussian
 from bayesdens.exceptions import InputError
 from bayesdens.forecast.draws import Draws
+from bayesdens.forecast.grid import Grid
 from bayesdens.forecast.mixture import Mixture
 from bayesdens.forecast.numbers import as_numbers
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
+_THREE_NODES, _THREE_WEIGHTS = np.polynomial.legendre.leggauss(3)
 #: A rule of degree three on the middle and outer nodes. Its distance from Gauss's gauges the error.
 _ROUGH = np.array([1, 0, 6 * _NODES[0] ** 2 - 2, 0, 1]) / (3 * _NODES[0] ** 2)
 #: The ends of the panels beyond the knots, in units of their range. Each is half as long again.
@@ -42,7 +44,8 @@ def crps_draws(draws: ArrayLike, outturns: ArrayLike, *, weights: ArrayLike | No
     """Return the CRPS of the empirical cdf of `draws`, exactly, in O(n log n).
 
     This is ``E|X - y| - E|X - X'| / 2`` over all pairs of draws, a draw with itself included. It
-    is not the "fair" estimator, which leaves those pairs out.
+    is not the "fair" estimator, which leaves those pairs out. See Gneiting & Raftery (2007,
+    section 4.2).
 
     Parameters
     ----------
@@ -51,11 +54,11 @@ def crps_draws(draws: ArrayLike, outturns: ArrayLike, *, weights: ArrayLike | No
     outturns
         A missing one scores NaN.
     weights
-        One for each draw. They need not sum to one.
+        One for each draw. They need not sum to one, and are equal by default.
 
     Examples
     --------
-    >>> round(float(crps_draws([-1, 0, 1], 0)), 4)
+    >>> round(float(bd.evaluation.crps_draws([-1, 0, 1], 0)), 4)
     0.2222
     """
     values, outturns = as_numbers(draws, "draws"), as_numbers(outturns, "outturns")
@@ -128,7 +131,7 @@ def _breaks(density: Density) -> Array:
         return density.values
     if isinstance(density, Mixture) and not density.over_draws:
         return np.concatenate([_breaks(one) for one in density.components])
-    return density.knots()
+    return np.append(density.knots(), density.atoms)
 
 
 def _by_quadrature(density: Density, outturn: float, emphasis: Emphasis | None) -> float:
@@ -166,6 +169,16 @@ def _by_quadrature(density: Density, outturn: float, emphasis: Emphasis | None) 
     return float(total)
 
 
+def _of_grid(grid: Grid, outturn: float, lower: float, upper: float) -> float:
+    """Return the integral from `lower` to `upper`. Three nodes are exact for a squared parabola."""
+    edges = np.sort(np.append(grid.x, outturn))
+    edges = np.minimum(np.maximum(edges, lower), upper)
+    cells = np.flatnonzero(edges[1:] > edges[:-1])
+    starts, half = edges[cells], (edges[cells + 1] - edges[cells]) / 2
+    gaps = grid.cdf(starts + half * (1 + _THREE_NODES[:, None])) - (starts >= outturn)
+    return float(_THREE_WEIGHTS @ gaps**2 @ half)
+
+
 def crps_of(density: Density, outturn: float, emphasis: Emphasis | None = None) -> float:
     """Return the integral of the weight times the squared gap between the cdf and the outturn's."""
     if np.isnan(outturn):
@@ -179,4 +192,7 @@ def crps_of(density: Density, outturn: float, emphasis: Emphasis | None = None) 
         # Gneiting & Raftery (2007), section 4.2.
         z = (outturn - density.mu) / density.sigma
         return float(density.sigma * (z * (2 * ndtr(z) - 1) + 2 * _normal_pdf(z) - np.pi**-0.5))
+    sharp = emphasis or Emphasis(-np.inf, np.inf)
+    if isinstance(density, Grid) and not (sharp.outside or sharp.softness):
+        return _of_grid(density, outturn, sharp.lower, sharp.upper)
     return _by_quadrature(density, outturn, emphasis)

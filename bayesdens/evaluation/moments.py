@@ -1,16 +1,27 @@
 """Calibration tests on the raw moments of PITs: Knüppel (2015), Mitchell & Weale (2022)."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesdens.distributions.base import Array, Seed
-from bayesdens.evaluation.checks import as_pits, check_whole
 from bayesdens.evaluation.coverage import frequency_score
+from bayesdens.evaluation.dependence import Overlap, as_overlap, as_seed
 from bayesdens.evaluation.hac import automatic_or_newey_west, long_run_covariance
 from bayesdens.evaluation.results import TestResult, chi_squared
+from bayesdens.evaluation.samples import (
+    Pits,
+    as_pits,
+    check_one_method,
+    check_within,
+    noting_overlap,
+)
+from bayesdens.evaluation.simulated import PitRange, moment_outcomes
+
+_SHAPE = "the PITs between the thresholds are uniform."
+_TAILS = "outturns fall in the censored tails as often as forecast."
+_CENSORED = "the PITs are uniform between the thresholds, and the right share lies outside them."
 
 
 def _shape_statistic(uniform: Array, moments: int, lags: int | None) -> float:
@@ -35,7 +46,7 @@ def _coverage_part(
     """Mitchell & Weale, eq. 20 and 21."""
     alpha, outside = lower + (1 - upper), (pits < lower) | (pits > upper)
     statistic = frequency_score(outside - alpha, np.mean(alpha * (1 - alpha)), lags) ** 2
-    null, df = "outturns fall in the censored tails as often as forecast.", 1
+    null, df = _TAILS, 1
     share = np.divide(lower, alpha, out=np.zeros_like(alpha), where=alpha > 0)
     if separate_tails and (variance := np.mean(alpha * share * (1 - share))) > 1e-12:
         # Which tail an outturn falls in is uncorrelated with whether it falls in either.
@@ -44,14 +55,66 @@ def _coverage_part(
     return chi_squared("Coverage of the uncensored region", null, statistic, df, len(pits))
 
 
+def _published_test(
+    pits: Array, lower: Array, upper: Array, moments: int, separate_tails: bool, lags: int | None
+) -> TestResult:
+    if lags is not None:
+        check_within("lags", lags, 0, len(pits) - 1)
+    if not (lower.any() or (upper < 1).any()):
+        statistic = _shape_statistic(pits, moments, lags)
+        null = f"the PITs have the first {moments} moments of a uniform."
+        return chi_squared("Knüppel's moment test", null, statistic, moments, len(pits))
+
+    uniform = ((pits - lower) / (upper - lower))[(pits >= lower) & (pits <= upper)]
+    parts, note = {}, ""
+    if len(uniform) > moments:
+        statistic = _shape_statistic(uniform, moments, lags)
+        name = "Moments of the uncensored PITs"
+        parts["shape"] = chi_squared(name, _SHAPE, statistic, moments, len(uniform))
+    else:
+        note = f"Only {len(uniform)} PITs lie between the thresholds, so this tests coverage alone."
+    parts["coverage"] = _coverage_part(pits, lower, upper, separate_tails, lags)
+    return chi_squared(
+        "Mitchell & Weale's censored moment test",
+        _CENSORED,
+        sum(part.statistic for part in parts.values()),
+        sum(part.df or 0 for part in parts.values()),
+        len(pits),
+        parts=parts,
+        note=note,
+    )
+
+
+def _simulated_test(
+    pits: Array, seen: PitRange, overlap: Overlap, seed: Seed, moments: int, separate_tails: bool
+) -> TestResult:
+    options = pits[None], seen, overlap, as_seed(seed), moments, separate_tails
+
+    def result(name: str, null: str, part: slice) -> TestResult:
+        statistic, pvalue = moment_outcomes(*options, part)
+        return TestResult(name, null, statistic.item(), pvalue.item(), len(pits))
+
+    if seen.mass.min() == 1:
+        null = f"the PITs have the first {moments} moments of a uniform."
+        return replace(result("Moment test", null, slice(None)), note=overlap.note)
+    parts = {
+        "shape": result("Moments of the uncensored PITs", _SHAPE, slice(moments)),
+        "coverage": result("Coverage of the uncensored region", _TAILS, slice(moments, None)),
+    }
+    whole = result("Censored moment test", _CENSORED, slice(None))
+    return replace(whole, parts=parts, note=overlap.note)
+
+
 def moment_test(
-    pits: Any,
+    pits: Pits,
     lower: ArrayLike = 0,
     upper: ArrayLike = 1,
     *,
     moments: int = 4,
     separate_tails: bool = False,
     lags: int | None = None,
+    overlap: int | Overlap | None = None,
+    seed: Seed = 0,
 ) -> TestResult:
     """Test that PITs have the moments of a uniform, allowing for serial correlation.
 
@@ -66,48 +129,44 @@ def moment_test(
         thresholds. NaN is a missing outturn, and is dropped. An outturn in a censored tail may
         have any value in that tail.
     lower, upper
-        The forecast's cdf at its censoring bounds: one number, or one for each PIT.
+        The forecast's cdf at its censoring bounds: one number, or one for each PIT. By default 0
+        and 1, which is no censoring.
     moments
-        How many raw moments to test.
+        How many raw moments to test; 4 by default.
     separate_tails
-        Test the frequency of each tail, with two degrees of freedom, instead of their total.
+        Test the frequency of each tail, with two degrees of freedom, instead of their total. False
+        by default.
     lags
         The lags of a Newey-West estimate. By default the kernel is the quadratic spectral, with
         Andrews's bandwidth.
+    overlap
+        How many later forecasts are made before the outturn of one is known, as
+        `bayesdens.evaluation.overlap` counts them. With it the p-value is simulated for right
+        forecasts with that overlap, as in `evaluate`. By default it is the published test's.
+    seed
+        Fixes that simulation; 0 by default.
+
+    Returns
+    -------
+    TestResult
+        A small `pvalue` says that the forecasts were biased, or of the wrong width or shape.
 
     Examples
     --------
     >>> pits = np.random.default_rng(1).random(200)
-    >>> moment_test(pits, 0.05, 0.95).pvalue > 0.05, moment_test(pits**2).pvalue > 0.05
-    (True, False)
+    >>> bd.evaluation.moment_test(pits, 0.05, 0.95).pvalue > 0.05
+    True
+    >>> bd.evaluation.moment_test(pits**2).pvalue > 0.05
+    False
     """
-    pits, lower, upper = as_pits(pits, lower, upper)
-    check_whole("moments", moments, 1, 8)
-    if lags is not None:
-        check_whole("lags", lags, 0, len(pits) - 1)
-    if not (lower.any() or (upper < 1).any()):
-        statistic = _shape_statistic(pits, moments, lags)
-        null = f"the PITs have the first {moments} moments of a uniform."
-        return chi_squared("Knüppel's moment test", null, statistic, moments, len(pits))
-
-    uniform = ((pits - lower) / (upper - lower))[(pits >= lower) & (pits <= upper)]
-    parts, note = {}, ""
-    if len(uniform) > moments:
-        statistic = _shape_statistic(uniform, moments, lags)
-        null = "the PITs between the thresholds are uniform."
-        name = "Moments of the uncensored PITs"
-        parts["shape"] = chi_squared(name, null, statistic, moments, len(uniform))
-    else:
-        note = f"Only {len(uniform)} PITs lie between the thresholds, so this tests coverage alone."
-    parts["coverage"] = _coverage_part(pits, lower, upper, separate_tails, lags)
-    return chi_squared(
-        "Mitchell & Weale's censored moment test",
-        "the PITs are uniform between the thresholds, and the right share lies outside them.",
-        sum(part.statistic for part in parts.values()),
-        sum(part.df or 0 for part in parts.values()),
-        len(pits),
-        parts=parts,
-        note=note,
+    values, lower, upper, known = as_pits(pits, lower, upper)
+    check_within("moments", moments, 1, 8)
+    check_one_method(overlap, lags=lags)
+    if overlap is not None:
+        seen, among = PitRange.of(lower, upper), as_overlap(overlap, known)
+        return _simulated_test(values, seen, among, seed, moments, separate_tails)
+    return noting_overlap(
+        _published_test(values, lower, upper, moments, separate_tails, lags), pits
     )
 
 
@@ -119,18 +178,35 @@ def randomised(pits: Array, lower: Array, upper: Array, seed: Seed) -> Array:
 
 
 def randomised_test(
-    pits: Any,
+    pits: Pits,
     lower: ArrayLike = 0,
     upper: ArrayLike = 1,
     *,
     moments: int = 4,
     lags: int | None = None,
+    overlap: int | Overlap | None = None,
     seed: Seed = 0,
 ) -> TestResult:
     """Draw each censored PIT uniformly from its tail, then apply Knüppel's test to them all.
 
-    This is the test of Mitchell & Weale's (2022) appendix A.5. Its answer depends on `seed`, and
-    it has less power than `moment_test`, whose other arguments it shares.
+    This is the test of Mitchell & Weale's (2022) appendix A.5. It has less power than
+    `moment_test`.
+
+    Parameters
+    ----------
+    pits, lower, upper, moments, lags, overlap
+        As in `moment_test`.
+    seed
+        Fixes the draws, on which the answer depends; 0 by default.
+
+    Returns
+    -------
+    TestResult
+        A small `pvalue` says that the forecasts were biased, or of the wrong width or shape.
     """
-    filled = randomised(*as_pits(pits, lower, upper), seed)
-    return replace(moment_test(filled, moments=moments, lags=lags), name="Randomised-PIT test")
+    given = as_pits(pits, lower, upper)
+    filled = np.full(len(given.known), np.nan)
+    filled[given.known] = randomised(given.values, given.lower, given.upper, seed)
+    result = moment_test(filled, moments=moments, lags=lags, overlap=overlap, seed=seed)
+    result = noting_overlap(result, pits) if overlap is None else result
+    return replace(result, name="Randomised-PIT test")

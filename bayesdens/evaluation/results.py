@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any
 
 from scipy.special import chdtrc
 
@@ -15,6 +14,8 @@ class TestResult:
     ----------
     name, null
         The test, and its null hypothesis in words.
+    statistic, pvalue
+        The test's statistic, and the probability of one as extreme if the null is true.
     n
         The number of observations used, after missing ones were dropped.
     df
@@ -47,7 +48,17 @@ class TestResult:
         return "\n  ".join([*lines, self.note] if self.note else lines)
 
 
-def chi_squared(name: str, null: str, statistic: float, df: int, n: int, **rest: Any) -> TestResult:
+def chi_squared(
+    name: str,
+    null: str,
+    statistic: float,
+    df: int,
+    n: int,
+    *,
+    parts: Mapping[str, TestResult] | None = None,
+    note: str = "",
+) -> TestResult:
     """Return the result for a statistic that is chi-squared under the null."""
     statistic = max(float(statistic), 0.0)
-    return TestResult(name, null, statistic, float(chdtrc(df, statistic)), n, df=df, **rest)
+    pvalue = float(chdtrc(df, statistic))
+    return TestResult(name, null, statistic, pvalue, n, df=df, parts=parts or {}, note=note)

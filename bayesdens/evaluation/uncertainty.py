@@ -1,8 +1,5 @@
 """An index of uncertainty from forecast errors: Charemza, Díaz & Makarova (2014), section 3."""
 
-from numbers import Integral
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -10,34 +7,32 @@ from bayesdens.data import TrackRecord
 from bayesdens.data.periods import dated, frequency_name
 from bayesdens.distributions.base import Array, Seed
 from bayesdens.exceptions import InputError
-from bayesdens.limits import check_limit
+from bayesdens.limits import check_count, check_limit
 
 _FEWEST = 20
-
-
-def _require_count(name: str, value: Any, least: int) -> None:
-    if not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}.")
 
 
 def uncertainty_index(record: TrackRecord, *, window: int = 24, smooth: int = 1) -> pd.DataFrame:
     """Return the moving standard deviation of a record's errors, with a column for each horizon.
 
-    A value is dated by the last target in its window, so it uses nothing from later. It is blank
-    if an error in the window is missing.
+    This is the index of Charemza, Díaz & Makarova (2014, section 3). A value is dated by the last
+    target in its window, so it uses nothing from later. It is blank if an error in the window is
+    missing.
 
     Parameters
     ----------
+    record
+        The track record.
     window
-        The number of periods in the standard deviation.
+        The number of periods in the standard deviation; 24 by default.
     smooth
         The number of periods in a trailing mean of the errors, taken first. The paper smooths
-        without saying how.
+        without saying how. The default, 1, does not smooth.
     """
     if not isinstance(record, TrackRecord):
         raise InputError("Give a track record. arima_record makes one from a series.")
-    _require_count("window", window, 2)
-    _require_count("smooth", smooth, 1)
+    check_count("window", window, least=2)
+    check_count("smooth", smooth)
     errors = record.errors().pivot(index="target", columns="horizon", values="error")
     if len(errors):
         errors = errors.reindex(pd.period_range(errors.index[0], errors.index[-1], name="date"))
@@ -72,11 +67,15 @@ def rank_correlation(
 
     Parameters
     ----------
+    index
+        A dated Series, or a table such as `uncertainty_index` gives.
     other
         Another index at the same frequency. Taking its log changes no rank.
     block, draws
         The length of the blocks of a circular bootstrap, at most a quarter of the dates, and the
-        number of resamples.
+        number of resamples; 24 and 1,000 by default.
+    seed
+        Fixes the resamples. By default they are random.
 
     Returns
     -------
@@ -84,8 +83,8 @@ def rank_correlation(
         `correlation`; its bootstrap standard error `se`; `pvalue`, the share of the circular
         shifts of one series against the other that correlate as strongly; and the dates `n`.
     """
-    _require_count("block", block, 1)
-    _require_count("draws", draws, 2)
+    check_count("block", block)
+    check_count("draws", draws, least=2)
     check_limit(draws, 100_000, "bootstrap draws")
     table = pd.DataFrame(dated(index, allow_gaps=True, what="the index"))
     others = pd.DataFrame(dated(other, allow_gaps=True, what="the other index"))

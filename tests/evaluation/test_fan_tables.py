@@ -23,7 +23,8 @@ def test_leaving_a_band():
     table = leaving_probability(FAN, 1, 3)
     assert_allclose(table, [[0.158655, 0.158655, 0.317311], [0.158655, 0.5, 0.658655]], atol=1e-6)
     censored = leaving_probability(FAN.censored(0.1), 1, 5).iloc[0]
-    assert_allclose(censored, [0.158655, np.nan, np.nan], atol=1e-6)
+    assert_allclose(censored[["below", "above", "outside"]], [0.158655, np.nan, np.nan], atol=1e-6)
+    assert_allclose(censored[["outside_low", "outside_high"]], [0.158655, 0.208655], atol=1e-6)
     with pytest.raises(InputError, match="must be below"):
         leaving_probability(FAN, 3, 1)
 

@@ -32,14 +32,18 @@ def test_the_table_agrees_with_its_parts():
     assert row["log_score"] == pytest.approx(sr.logs_normal(y, 0.0, 1.0).mean())
     assert row["coverage_90"] == pytest.approx(np.mean(np.abs(y) < 1.644854))
     pits = ev.pit(RIGHT.select(horizon=2), OUTTURNS)
-    assert row["p_moments"] == pytest.approx(ev.moment_test(pits).pvalue)
-    assert row["p_ks"] == ev.ks_test(pits, draws=2000).pvalue
+    assert row["p_moments"] == ev.moment_test(pits, overlap=1).pvalue
+    assert row["p_ks"] == ev.ks_test(pits, overlap=1, draws=4000).pvalue
+    papers = bd.evaluate({"wrong": WRONG, "right": RIGHT}, OUTTURNS, tests="papers")
+    assert papers.loc[("right", 2), "p_moments"] == pytest.approx(ev.moment_test(pits).pvalue)
+    assert papers.loc[("right", 2), "p_ks"] == ev.ks_test(pits, draws=2000).pvalue
 
     wrong, right = (ev.quantile_score(f.select(horizon=2), OUTTURNS) for f in (WRONG, RIGHT))
     test = ev.diebold_mariano(wrong, right, kernel="rectangular", lags=1)
     compared = table.loc["wrong", 2]
     assert compared["ratio"] == pytest.approx(wrong.mean() / right.mean())
-    assert compared["p_equal"] == pytest.approx(test.pvalue)
+    assert papers.loc[("wrong", 2), "p_equal"] == pytest.approx(test.pvalue)
+    assert compared["p_equal"] == ev.diebold_mariano(wrong, right, overlap=1).pvalue
     assert (compared.filter(like="p_") < 0.01).all()
 
 
@@ -95,7 +99,8 @@ def test_regions_that_do_not_meet_leave_the_quantile_score_to_decide():
 
 def test_pooling_weighs_every_row_alike():
     forecasts = {"wrong": WRONG, "right": RIGHT}
-    table = bd.evaluate(forecasts, OUTTURNS, pooled=True, score="crps", benchmark="wrong")
+    options = {"score": "crps", "benchmark": "wrong", "tests": "papers"}
+    table = bd.evaluate(forecasts, OUTTURNS, pooled=True, **options)
     scores = ev.common_scores(forecasts, OUTTURNS, "crps")
     np.testing.assert_allclose(table["crps"], scores.mean())
     test = ev.diebold_mariano(scores["right"], scores["wrong"], kernel="rectangular", lags=1)
