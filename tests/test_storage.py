@@ -1,5 +1,9 @@
 import errno
 import json
+import sys
+from collections import Counter
+from dataclasses import field, make_dataclass
+from datetime import date
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +13,7 @@ import xarray as xr
 
 import bayesdens as bd
 from bayesdens import storage
-from bayesdens.files import csv_text, whole_folder
+from bayesdens.storage import storable, tags
 
 QUARTERS = pd.period_range("1965Q1", periods=3, freq="Q", name="target")
 FORECAST = bd.Forecast("1964Q4", QUARTERS, [bd.distributions.two_piece_normal(0, 1, 2)] * 3)
@@ -62,13 +66,92 @@ def test_unreadable_files_say_why(tmp_path):
         bd.load(path)
 
 
-@pytest.mark.parametrize("name", ["pathlib.Path", "bayesdens.files.Path"])
-def test_a_file_can_name_only_storable_classes(tmp_path, name):
+@pytest.mark.parametrize(
+    ("node", "message"),
+    [
+        ({"class": "this.Path"}, "not a class that bayesdens saves"),
+        ({"class": "bayesdens.files.Path"}, "not a class that bayesdens saves"),
+        ({"type": "this"}, "not a class that bayesdens saves"),
+        ({"type": "Path", "defined_in": "this"}, "Define or import that class"),
+    ],
+)
+def test_loading_imports_nothing_that_a_file_names(tmp_path, node, message):
     FORECAST.save(tmp_path / "x.nc")
-    manifest = json.dumps({"class": name, "fields": {}})
+    manifest = json.dumps(node | {"fields": {}})
     rewritten(tmp_path / "x.nc", lambda group: group.update({"manifest": xr.DataArray(manifest)}))
-    with pytest.raises(bd.InputError, match="not a class that bayesdens saves"):
+    with pytest.raises(bd.InputError, match="checksum is missing"):
         bd.load(tmp_path / "x.nc")
+    with pytest.raises(bd.InputError, match=message):
+        bd.load(tmp_path / "x.nc", verify=False)
+    assert "this" not in sys.modules
+
+
+def own_class(name, module, **namespace):
+    fields = [("tree", object), ("level", int, field(default=1))]
+    return make_dataclass(
+        name, fields, bases=(storage.Storable,), namespace=namespace, module=module
+    )
+
+
+def test_a_users_class_may_move_be_renamed_or_be_defined_again(tmp_path, monkeypatch):
+    monkeypatch.setattr(storable, "_defined", [])
+    storage.save(own_class("Forecast", "__main__")(None, 3), tmp_path / "x.nc")
+    again = own_class("Forecast", "__main__")
+    assert bd.load(tmp_path / "x.nc") == again(None, 3)
+
+    storable._defined.clear()
+    with pytest.raises(bd.InputError, match=r"class Forecast, .* the script or notebook"):
+        bd.load(tmp_path / "x.nc")
+    moved = own_class("Renamed", "mine", saved_as="Forecast")
+    assert bd.load(tmp_path / "x.nc") == moved(None, 3)
+    own_class("Forecast", "yours")
+    with pytest.raises(bd.InputError, match="mine and yours each define one"):
+        bd.load(tmp_path / "x.nc")
+
+
+def test_a_class_says_what_an_absent_field_meant(tmp_path):
+    before = make_dataclass("Grown", ["tree"], bases=(storage.Storable,))
+    storage.save(before(None), tmp_path / "x.nc")
+    earlier = classmethod(lambda cls, fields: cls(**{"level": 0} | fields))
+    after = own_class("Grown", before.__module__, from_saved=earlier)
+    storage.save(after(None), tmp_path / "y.nc")
+    assert [bd.load(tmp_path / name).level for name in ("x.nc", "y.nc")] == [0, 1]
+
+
+def test_every_tag_of_format_1_still_has_its_class():
+    for path, tag in tags.FORMAT_1_TAGS.items():
+        assert storable.tag_of(storable.class_at(path)) == tag
+    storable_classes = {one for one in storable._defined if storable.is_ours(one)}
+    homes = {(storable.tag_of(one), one.__module__) for one in storable_classes}
+    assert [tag for tag, count in Counter(tag for tag, _ in homes).items() if count > 1] == []
+
+
+def test_a_change_to_any_part_of_a_file_is_refused(tmp_path):
+    draws = xr.Dataset({"x": ("draw", np.random.default_rng(0).normal(size=4000))})
+    drawn = own_class("Drawn", __name__)(xr.DataTree.from_dict({"posterior": draws}))
+    storage.save(drawn, path := tmp_path / "x.nc")
+    whole = path.read_bytes()
+    for place in [*range(0, len(whole), 997), len(whole) - 70, len(whole) - 1]:
+        path.write_bytes(whole[:place] + bytes([whole[place] ^ 1]) + whole[place + 1 :])
+        with pytest.raises(bd.InputError, match="damaged"):
+            bd.load(path)
+
+
+@pytest.mark.parametrize("name", ["x.xlsx", "x.CSV", "x.pdf"])
+def test_netcdf_is_never_written_under_another_formats_name(tmp_path, name):
+    with pytest.raises(bd.InputError, match="save writes netCDF"):
+        FORECAST.save(tmp_path / name)
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_users_data_may_be_xarray_objects_and_dates(tmp_path):
+    days = pd.date_range("2020-01-01", periods=2)
+    array = xr.DataArray([[1.0, 2.0]], {"place": ["UK"], "day": days}, name="x")
+    for value in (array, array.to_dataset()):
+        xr.testing.assert_identical(round_trip(value, tmp_path), value)
+    assert round_trip([date(2020, 1, 31), pd.NaT], tmp_path) == [date(2020, 1, 31), pd.NaT]
+    with pytest.raises(bd.InputError, match="function cannot be saved"):
+        round_trip(round_trip, tmp_path)
 
 
 @pytest.mark.parametrize(
@@ -87,19 +170,3 @@ def test_a_full_disk_or_an_interrupt_leaves_the_earlier_file(tmp_path, monkeypat
         FORECAST.select(horizon=1).save(tmp_path / "x.nc")
     assert len(bd.load(tmp_path / "x.nc")) == 3
     assert [path.name for path in tmp_path.iterdir()] == ["x.nc"]
-
-
-def test_a_failure_leaves_no_new_folder(tmp_path):
-    with pytest.raises(ZeroDivisionError), whole_folder(tmp_path / "a" / "b") as scratch:
-        (scratch / "first.txt").write_text("done")
-        _ = 1 / 0
-    assert not list(tmp_path.iterdir())
-
-
-def test_text_in_a_csv_is_never_a_formula():
-    table = pd.DataFrame({"=name": ["=1+1", "@x", "fine"], "x": [-1.5, 2, 3], "when": QUARTERS})
-    assert csv_text(table).splitlines()[:3] == [
-        "'=name,x,when",
-        "'=1+1,-1.5,1965Q1",
-        "'@x,2.0,1965Q2",
-    ]

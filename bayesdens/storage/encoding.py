@@ -1,48 +1,37 @@
-"""Saving and loading fits and forecasts as netCDF.
+"""Turning an object into a JSON manifest and a list of arrays, and back. Nothing is pickled."""
 
-A file holds a JSON manifest that describes the object, one flat variable with all of its
-arrays, and, for a fit, the ArviZ groups where ArviZ expects them. Nothing is pickled.
-docs/file-formats.md specifies the format.
-"""
-
-import dataclasses
-import importlib
+import hashlib
 import json
 import math
 from collections.abc import Mapping
-from pathlib import Path
+from datetime import date, datetime
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayesdens import __version__
-from bayesdens.exceptions import InputError
-from bayesdens.files import PathLike, whole_file
-
-FORMAT_VERSION = 1
-_GROUP = "bayesdens"
-
-
-class Storable:
-    """Marks a dataclass or pydantic model that may appear in a saved file.
-
-    Its module, its name and the names of its fields are part of the file format. A field added
-    later needs a default, and a class that moves must stay importable from its old module.
-    """
+from bayesdens.exceptions import UnsavableError
+from bayesdens.storage.storable import (
+    Storable,
+    class_at,
+    is_ours,
+    package_class,
+    stored_fields,
+    tag_of,
+    user_class,
+)
 
 
-def stored_fields(value: Any) -> dict[str, Any]:
-    """Return the arguments that would construct `value` again."""
-    if dataclasses.is_dataclass(value):
-        return {f.name: getattr(value, f.name) for f in dataclasses.fields(value) if f.init}
-    return {name: getattr(value, name) for name in type(value).model_fields}
+def _is_xarray(value: object, *names: str) -> bool:
+    """Tell xarray's objects by name, so that a fingerprint need not wait for its import."""
+    return type(value).__name__ in names and type(value).__module__.startswith("xarray.")
 
 
-class _Encoder:
+class Encoder:
     """Turns an object into JSON, setting aside its arrays and its ArviZ tree."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, everything: bool = False) -> None:
+        self.everything = everything
         self.numbers: list[np.ndarray] = []
         self.size = 0
         self.tree: Any = None
@@ -50,6 +39,10 @@ class _Encoder:
 
     def encode(self, value: Any) -> Any:
         match value:
+            case _ if value is pd.NaT or value is pd.NA:
+                return {"missing": str(value)}
+            case np.datetime64():
+                return self.encode(pd.Timestamp(value))
             case np.generic():
                 return self.encode(value.item())
             case float() if not math.isfinite(value):
@@ -57,22 +50,32 @@ class _Encoder:
             case None | bool() | int() | float() | str():
                 return value
             case Storable():
-                fields = {name: self.encode(v) for name, v in stored_fields(value).items()}
+                given = stored_fields(value)
+                if hasattr(value, "stored_tree"):  # A fit leaves out what it can compute again.
+                    given["idata"] = value.stored_tree(everything=self.everything)
+                fields = {name: self.encode(field) for name, field in given.items()}
                 kind = type(value)
-                return {"class": f"{kind.__module__}.{kind.__name__}", "fields": fields}
+                home = {} if is_ours(kind) else {"defined_in": kind.__module__}
+                return {"type": tag_of(kind), **home, "fields": fields}
             case list():
                 return [self.encode(item) for item in value]
             case tuple():
                 return {"tuple": [self.encode(item) for item in value]}
-            case Mapping() if type(value).__name__ == "DataTree" and self.tree is None:
-                self.tree = value
-                return {"tree": True}
+            case _ if _is_xarray(value, "DataTree"):
+                if self.tree is None or self.tree is value:
+                    self.tree = value
+                    return {"tree": True}
+                return {"groups": self.encode(value.to_dict())}
+            case _ if _is_xarray(value, "Dataset", "DataArray"):
+                return {type(value).__name__.lower(): self.encode(value.to_dict(data="array"))}
             case Mapping():
                 return {"dict": [[self.encode(k), self.encode(v)] for k, v in value.items()]}
             case pd.Period():
                 return {"period": value.ordinal, "freq": value.freqstr}
-            case pd.Timestamp():
+            case datetime():
                 return {"timestamp": value.isoformat()}
+            case date():
+                return {"date": value.isoformat()}
             case np.ndarray():
                 return self._array(value)
             case pd.Index():
@@ -85,10 +88,14 @@ class _Encoder:
                     "index": self._index(value.index),
                     "columns": self._index(value.columns),
                 }
-        raise TypeError(f"A {type(value).__name__} cannot be saved.")
+        raise UnsavableError(
+            f"A {type(value).__name__} cannot be saved. Options, data and results may hold "
+            "numbers, text, dates, lists, dicts, NumPy, pandas and xarray objects, and "
+            "dataclasses that inherit from bayesdens.Storable."
+        )
 
     def _array(self, array: np.ndarray) -> dict[str, Any]:
-        if array.dtype.kind not in "fiub":
+        if array.dtype.kind not in "fiubMm":
             items = [self.encode(item) for item in array.ravel().tolist()]
             return {"objects": items, "shape": array.shape}
         # 64-bit integers keep their bits, so that seeds and missing periods survive.
@@ -109,19 +116,29 @@ class _Encoder:
         return {"labels": values, "dtype": str(index.dtype), "name": self.encode(index.name)}
 
 
-class _Decoder:
-    """Rebuilds what `_Encoder` took apart."""
+class Decoder:
+    """Rebuilds what `Encoder` took apart."""
 
     def __init__(self, numbers: np.ndarray, tree: Any) -> None:
         self.numbers = numbers
         self.tree = tree
 
     def decode(self, node: Any) -> Any:
+        import xarray as xr
+
         match node:
             case list():
                 return [self.decode(item) for item in node]
-            case {"class": name, "fields": fields}:
-                return _storable(name)(**{key: self.decode(v) for key, v in fields.items()})
+            case {"type": tag, "defined_in": module, "fields": fields}:
+                return self._object(user_class(tag, module), fields)
+            case {"type": tag, "fields": fields}:
+                return self._object(package_class(tag), fields)
+            case {"class": path, "fields": fields}:
+                return self._object(class_at(path), fields)
+            case {"missing": text}:
+                return pd.NaT if text == "NaT" else pd.NA
+            case {"date": text}:
+                return date.fromisoformat(text)
             case {"float": text}:
                 return float(text)
             case {"tuple": items}:
@@ -152,80 +169,24 @@ class _Decoder:
                 return frame.set_axis(self.decode(columns), axis=1)
             case {"tree": _}:
                 return self.tree
+            case {"groups": groups}:
+                return xr.DataTree.from_dict(self.decode(groups))
+            case {"dataset": contents}:
+                return xr.Dataset.from_dict(self.decode(contents))
+            case {"dataarray": contents}:
+                return xr.DataArray.from_dict(self.decode(contents))
         return node
 
-
-def _storable(name: str) -> type:
-    module, _, attribute = name.rpartition(".")
-    if module.startswith("bayesdens.") and "__" not in module:
-        kind = getattr(importlib.import_module(module), attribute)
-        if isinstance(kind, type) and issubclass(kind, Storable):
-            return kind
-    raise ValueError(f"{name} is not a class that bayesdens saves")
+    def _object(self, kind: type[Storable], fields: dict[str, Any]) -> Storable:
+        return kind.from_saved({name: self.decode(node) for name, node in fields.items()})
 
 
 def fingerprint(value: Any) -> str:
     """Return the SHA-256 of the contents of anything that can be saved."""
-    import hashlib
-
-    encoder = _Encoder()
+    encoder = Encoder()
     digest = hashlib.sha256(json.dumps(encoder.encode(value)).encode())
+    if encoder.tree is not None:
+        digest.update(json.dumps(encoder.encode(encoder.tree.to_dict())).encode())
     for numbers in encoder.numbers:
         digest.update(numbers.tobytes())
     return digest.hexdigest()
-
-
-def save(value: Storable, path: PathLike) -> None:
-    """Write `value` to `path`, whole or not at all."""
-    import xarray as xr
-
-    encoder = _Encoder()
-    manifest = json.dumps(encoder.encode(value), allow_nan=False)
-    tree = xr.DataTree() if encoder.tree is None else encoder.tree.copy()
-    tree[_GROUP] = xr.Dataset(
-        {
-            "manifest": manifest,
-            "numbers": ("number", np.concatenate([[0.0], *encoder.numbers])[1:]),
-        },
-        attrs={"format_version": FORMAT_VERSION, "bayesdens_version": __version__},
-    )
-    # HDF5 does not recover from a full disk, so the file is put together in memory.
-    contents = tree.to_netcdf(engine="h5netcdf")
-    with whole_file(path) as scratch:
-        scratch.write_bytes(contents)
-
-
-def load(path: PathLike) -> Any:
-    """Open a saved fit or forecast.
-
-    Raises
-    ------
-    InputError
-        If the file is missing, damaged, not from bayesdens, or from a newer format.
-    """
-    import xarray as xr
-
-    if not Path(path).is_file():
-        raise InputError(f"Cannot open {path}: there is no such file.")
-    try:
-        with xr.open_datatree(path, engine="h5netcdf", phony_dims="sort") as opened:
-            tree = opened.load()
-    except (OSError, ValueError, KeyError, RuntimeError) as error:
-        raise InputError(f"Cannot open {path}: it is damaged, cut short or not netCDF.") from error
-    if _GROUP not in tree.children or "format_version" not in tree[_GROUP].attrs:
-        raise InputError(f"Cannot open {path}: it is netCDF, but bayesdens did not save it.")
-
-    group = tree[_GROUP]
-    if group.attrs["format_version"] > FORMAT_VERSION:
-        raise InputError(
-            f"Cannot open {path}: it has format {group.attrs['format_version']}, and this "
-            f"bayesdens reads formats up to {FORMAT_VERSION}. Upgrade bayesdens."
-        )
-    try:
-        decoder = _Decoder(group["numbers"].to_numpy(), tree.drop_nodes(_GROUP))
-        return decoder.decode(json.loads(group["manifest"].item()))
-    except (ValueError, KeyError, TypeError, AttributeError, ImportError) as error:
-        raise InputError(
-            f"Cannot open {path}, saved by bayesdens {group.attrs.get('bayesdens_version')}: "
-            f"it is damaged, or needs a newer release ({error})."
-        ) from error
