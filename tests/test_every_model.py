@@ -5,6 +5,7 @@ import bayesdens as bd
 from tests.examples import EXAMPLES, SAMPLING, first, fitted, quartiles
 
 pytestmark = [
+    pytest.mark.slow,
     pytest.mark.filterwarnings("ignore::bayesdens.exceptions.SamplingWarning"),
     pytest.mark.filterwarnings("ignore::bayesdens.exceptions.EstimationWarning"),
 ]
@@ -13,7 +14,10 @@ pytestmark = [
 def test_every_public_model_has_an_example():
     public = [getattr(bd, name) for name in bd.__all__]
     models = {one for one in public if isinstance(one, type) and issubclass(one, bd.Model)}
-    assert {type(example()[0]) for example in EXAMPLES.values()} == models - {bd.Model}
+    assert {type(example()[0]) for example in EXAMPLES.values()} == models - {
+        bd.Model,
+        bd.BayesianModel,
+    }
 
 
 @pytest.mark.parametrize("name", EXAMPLES)

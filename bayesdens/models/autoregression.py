@@ -15,23 +15,30 @@ from bayesdens.forecast.several import ForecastSet
 from bayesdens.models import lagged
 from bayesdens.models.base import Model, Sampling
 from bayesdens.models.fit import Fit
-from bayesdens.models.tree import make_tree
+from bayesdens.models.inference.tree import make_tree, with_second_names
 
 _BLOCK = 2_000_000  # Values of the bootstrap's regressors held at once.
 
 
-class Autoregression(Model):
+class Autoregression(Model["AutoregressionFit"]):
     """An autoregression of each series on its own, estimated by least squares.
 
     Each of the ``chains * draws`` bootstrap replications rebuilds the sample from resampled
     residuals and estimates the model again (Galvão, Garratt & Mitchell 2021, appendix B.1.1).
 
-    Attributes
+    Parameters
     ----------
     lags
-        The order of the autoregression.
+        The order of the autoregression, 2 by default.
     variables
         The series to model; by default all.
+
+    Examples
+    --------
+    >>> import bayesdens as bd
+    >>> fit = bd.Autoregression(variables=["gdp"]).fit(bd.datasets.us_macro(), seed=1, draws=100)
+    >>> fit.forecast(4)["gdp"].horizons.tolist()
+    [1, 2, 3, 4]
     """
 
     lags: int = Field(default=2, ge=1, le=60)
@@ -55,7 +62,9 @@ class Autoregression(Model):
                 raise InputError(f"The lags of {name} are collinear: use fewer, or more data.")
             shocks = values[lags:] - x @ beta
             shocks /= shocks.std()  # Undoes the shrinkage by least squares.
-            drawn = _bootstrap(values, beta, shocks, np.prod(shape), sampling.rng(f"AR {name}"))
+            drawn = _bootstrap(
+                values, beta, shocks, shape[0] * shape[1], sampling.rng(f"AR {name}")
+            )
             rows = np.vstack([np.r_[beta, 1.0], drawn])
             rows[:, 0] = scale * rows[:, 0] + centre * (1 - rows[:, 1:-1].sum(axis=1))
             rows[:, -1] *= scale
@@ -66,11 +75,11 @@ class Autoregression(Model):
         idata = make_tree(
             {"posterior": posterior | {"sigma": stack[..., -1]}},
             dims={
-                "intercept": ["variable"],
-                "coefficients": ["variable", "lag"],
-                "sigma": ["variable"],
+                "intercept": ["series"],
+                "coefficients": ["series", "lag"],
+                "sigma": ["series"],
             },
-            coords={"variable": data.names, "lag": np.arange(1, lags + 1)},
+            coords={"series": data.names, "lag": np.arange(1, lags + 1)},
         )
         table = np.array(list(estimates.values()))
         fit = AutoregressionFit(
@@ -87,7 +96,7 @@ class Autoregression(Model):
 
 
 def _bootstrap(
-    values: Array, beta: Array, shocks: Array, count: Any, rng: np.random.Generator
+    values: Array, beta: Array, shocks: Array, count: int, rng: np.random.Generator
 ) -> Array:
     """Return a row for each replication: the intercept, the coefficients and the residual sd."""
     lags, size, rows = len(beta) - 1, len(shocks), []
@@ -119,7 +128,13 @@ class BootstrapFit(Fit):
     estimates: Array
 
     def summary(self, credible: float = 0.9) -> pd.DataFrame:
-        """Return each estimate, and the bootstrap's mean, sd, median and percentile limits."""
+        """Return each estimate, and the bootstrap's mean, sd, median and percentile limits.
+
+        Parameters
+        ----------
+        credible
+            The share of the replications between `low` and `high`, 0.9 by default.
+        """
         table = super().summary(credible)[["mean", "sd", "median", "low", "high"]]
         table.insert(0, "estimate", self.estimates)
         return table
@@ -135,7 +150,13 @@ class AutoregressionFit(BootstrapFit):
         Each series' residuals, scaled to unit variance.
     """
 
+    model: Autoregression
+    data: Panel
     shocks: dict[str, pd.Series]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "idata", with_second_names(self.idata, variable="series"))
+        super().__post_init__()
 
     @cached_property
     def largest_roots(self) -> pd.DataFrame:
@@ -151,9 +172,18 @@ class AutoregressionFit(BootstrapFit):
     def forecast(
         self, steps: int | None = None, *, seed: Seed = None, paths: int | None = None
     ) -> ForecastSet:
-        """Return at least `paths` paths of each series, up to the horizon `steps` (8 by default).
+        """Return simulated paths of each series.
 
         They start from the actual last observations. The series are independent of one another.
+
+        Parameters
+        ----------
+        steps
+            The longest horizon, 8 by default.
+        seed
+            Fixes the paths; by default the fit's own seed does.
+        paths
+            The least number of paths, 4,000 by default. Every replication gives equally many.
         """
         rng, lags, forecasts = self.rng(seed), self.model.lags, {}
         owners = lagged.path_owners(len(self.draws("sigma")), paths)
@@ -172,4 +202,4 @@ class AutoregressionFit(BootstrapFit):
             forecast = lagged.dated_paths(self.data, name, last, values[:, lags:])
             share = float(np.mean(self.largest_roots[name] > 1))
             forecasts[name] = replace(forecast, notes={"explosive_share": share})
-        return ForecastSet(forecasts)
+        return self._as_saved(ForecastSet(forecasts))

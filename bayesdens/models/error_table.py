@@ -1,31 +1,46 @@
 """Forecast errors by horizon, from a track record or from a bare list of errors."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from bayesdens.data.periods import as_period, dated, is_period
+from bayesdens.data.periods import dated, is_period
 from bayesdens.data.track_record import TrackRecord
-from bayesdens.distributions.base import Array, Density
+from bayesdens.data.track_records import TrackRecords
+from bayesdens.distributions.base import Array
 from bayesdens.exceptions import InputError
-from bayesdens.forecast.core import Forecast
 from bayesdens.forecast.dates import ordinals
-from bayesdens.forecast.numbers import as_numbers
-from bayesdens.limits import MAX_HORIZONS, MAX_ROWS, check_limit
+from bayesdens.limits import MAX_ROWS, check_limit
+from bayesdens.models.lead_times import ScaleCurve, neighbours
+from bayesdens.models.projections import latest_horizons
+
+#: What a model of past errors learns from: a record, its table, or the errors at one horizon.
+type ErrorData = TrackRecord | pd.DataFrame | pd.Series | ArrayLike
 
 #: The fewest errors from which the shape of a density is estimated.
 MIN_ERRORS = 10
 
 
-def as_errors(data: Any) -> TrackRecord | pd.Series:
+def difference(later: ArrayLike, earlier: ArrayLike) -> Array:
+    """Return `later` minus `earlier`, and exactly zero where only arithmetic has parted them."""
+    later, earlier = np.asarray(later, dtype=float), np.asarray(earlier, dtype=float)
+    return np.where(np.abs(later - earlier) <= 1e-13 * np.abs(earlier), 0.0, later - earlier)
+
+
+def as_errors(data: ErrorData | TrackRecords) -> TrackRecord | pd.Series:
     """Return a track record, or a Series of errors at one horizon. Blanks are dropped.
 
     The Series is indexed by target if it came with dates, and otherwise by position.
     """
     if isinstance(data, TrackRecord):
         return data
+    if isinstance(data, TrackRecords):
+        name = next(iter(data))
+        raise InputError(f"This takes one track record: choose it, as in records[{name!r}].")
     if isinstance(data, pd.DataFrame):
         return TrackRecord(data)
     try:
@@ -55,21 +70,42 @@ def as_errors(data: Any) -> TrackRecord | pd.Series:
 
 @dataclass(frozen=True)
 class Sample:
-    """The errors at one horizon, in time order."""
+    """The errors at one horizon, in time order.
+
+    `shares` is given where some targets have two errors, which share the weight of one.
+    """
 
     horizon: int
     targets: pd.Index
     errors: Array
     place: str  # Such as " at horizon 4", for messages.
+    shares: Array | None = None
+
+    @property
+    def weights(self) -> Array:
+        """The weight of each error."""
+        return np.ones(len(self.errors)) if self.shares is None else self.shares
+
+    def latest(self, count: int | None) -> Self:
+        """Return the errors of the latest `count` targets, or all of them for None."""
+        times = self.times
+        rows = np.isin(times, np.unique(times)[-(count or 0) :])
+        return replace(
+            self, targets=self.targets[rows], errors=self.errors[rows], shares=self.weights[rows]
+        )
+
+    def require_count(self, fewest: int) -> None:
+        """Refuse errors of fewer than `fewest` targets."""
+        if (count := self.targets.nunique()) < fewest:
+            raise InputError(
+                f"Too few forecast errors{self.place}: {count}, where at least {fewest} are needed."
+                + (" The option horizons can leave that horizon out." if self.place else "")
+            )
 
     def require(self, fewest: int) -> None:
         """Refuse too few errors, or errors that do not vary."""
-        count = len(self.errors)
-        if count < fewest:
-            raise InputError(
-                f"Too few forecast errors{self.place}: {count}, where at least {fewest} are needed."
-            )
-        if count >= MIN_ERRORS:
+        self.require_count(fewest)
+        if (count := len(self.errors)) >= MIN_ERRORS:
             # Subtracting a forecast from its outturn leaves equal errors unequal in the last bits.
             unit = np.median(np.abs(self.errors)) or 1.0
             values, ties = np.unique((self.errors / unit).round(10), return_counts=True)
@@ -86,109 +122,41 @@ class Sample:
         return ordinals(self.targets)
 
 
-def samples_of(data: TrackRecord | pd.Series, horizons: tuple[int, ...] | None) -> list[Sample]:
+def samples_of(
+    data: TrackRecord | pd.Series, horizons: Sequence[int] | None, *, blended: bool = False
+) -> list[Sample]:
     """Return the errors at each of `horizons`: by default, those of the latest projection.
 
-    Bare errors count as one step ahead, unless `horizons` names another.
+    Bare errors count as one step ahead, unless `horizons` names another. Where origins are finer
+    than targets, each target gives the error of its nearest round, rescaled to the horizon; with
+    `blended`, those of the rounds on both sides, weighted by their nearness.
     """
     if isinstance(data, pd.Series):
         if horizons is not None and len(horizons) != 1:
             raise InputError(f"A list of errors has one horizon, but horizons is {horizons}.")
         return [Sample(horizons[0] if horizons else 1, data.index, data.to_numpy(), "")]
-    table = data.errors()
-    steps, errors, targets = (
-        table["horizon"].to_numpy(),
-        table["error"].to_numpy(),
-        pd.Index(table["target"]),
-    )
-    projected = ordinals(data.projection().index) - data.origins[-1].ordinal
+    table, span = data.errors(), data.periods_per_target
+    steps, errors = table["horizon"].to_numpy(), difference(table["outturn"], table["forecast"])
+    targets = pd.Index(table["target"])
+    curve = ScaleCurve.of(data) if span > 1 and len(table) else None
     samples = []
-    for horizon in sorted(set(horizons or projected.tolist())):
-        rows = steps == horizon
-        if not rows.any():
+    for horizon in sorted(set(horizons or latest_horizons(data))):
+        place = f" at horizon {horizon}"
+        if not (np.abs(steps - horizon) < span).any():
             raise InputError(
-                f"Horizon {horizon} has no history: no forecast at that horizon has an outturn. "
-                "Leave it out with the horizons option."
+                f"Horizon {horizon} has no history: no forecast {'at' if span == 1 else 'near'} "
+                "that horizon has an outturn. Leave it out with the horizons option."
             )
-        samples.append(Sample(horizon, targets[rows], errors[rows], f" at horizon {horizon}"))
+        if curve is None:
+            rows = steps == horizon
+            samples.append(Sample(horizon, targets[rows], errors[rows], place))
+            continue
+        weights = neighbours(targets.asi8, steps, horizon, span)
+        rows = np.flatnonzero(weights)
+        rows = rows[np.lexsort([-weights[rows], targets.asi8[rows]])]
+        if not blended:
+            rows = rows[np.unique(targets.asi8[rows], return_index=True)[1]]
+        rescaled = errors[rows] * curve(horizon) / curve(steps[rows])
+        shares = weights[rows] if blended else None
+        samples.append(Sample(horizon, targets[rows], rescaled, place, shares))
     return samples
-
-
-@dataclass(frozen=True)
-class Projection:
-    """The point forecasts that a fan is drawn around."""
-
-    origin: Any
-    horizons: Array
-    points: Array
-    labels: dict[str, Any]
-
-    def forecast(self, densities: list[Density], **options: Any) -> Forecast:
-        """Return the forecast with these densities of the outturn, one for each horizon."""
-        targets = [self.origin + int(horizon) for horizon in self.horizons]
-        return Forecast(
-            self.origin, targets, densities, point=self.points, **self.labels, **options
-        )
-
-
-def _by_horizon(projection: Any, fitted: list[int], origin: Any) -> tuple[Array, Array]:
-    """Return the horizons of a projection, and its values."""
-    projection = pd.Series(projection) if isinstance(projection, dict) else projection
-    points = as_numbers(projection, "projection").ravel()
-    index = projection.index if isinstance(projection, pd.Series) else pd.RangeIndex(0)
-    whole = index.dtype.kind in "iu"
-    annual = isinstance(origin, pd.Period) and origin.freqstr == "Y-DEC"
-    # Whole numbers are years if they are near the origin, and may otherwise be a table's rows.
-    if not whole or (annual and len(index) and abs(index[0] - origin.year) <= MAX_HORIZONS):
-        if not isinstance(origin, pd.Period):
-            raise InputError("These errors are undated, so a dated projection needs origin= too.")
-        by_target = dated(pd.Series(points, index), freq=origin.freqstr, allow_gaps=True)
-        return ordinals(by_target.index) - origin.ordinal, by_target.to_numpy()
-    if len(points) != len(fitted):
-        raise InputError(
-            f"The projection has {len(points)} values for {len(fitted)} horizons. Give one for "
-            "each, or a Series indexed by target."
-        )
-    return np.array(fitted), points[np.argsort(index)] if sorted(index) == fitted else points
-
-
-def projection_of(
-    data: TrackRecord | pd.Series,
-    fitted: list[int],
-    steps: int | None,
-    projection: Any,
-    origin: Any,
-) -> Projection:
-    """Return the projection to draw a fan around, at horizons up to `steps`.
-
-    `projection` is a Series by target or by horizon, or one number for each fitted horizon. It
-    defaults to the record's latest round, or for bare errors to zero.
-    """
-    labels: dict[str, Any] = {"name": None if data.name is None else str(data.name)}
-    given = projection is not None
-    if isinstance(data, TrackRecord):
-        origin = data.origins[-1] if origin is None else as_period(origin, data.origins.freqstr)
-        labels |= {"units": data.units, "history": data.history.loc[:origin]}
-        projection = projection if given else data.projection(origin)
-    elif origin is None:
-        origin = data.index[-1] if isinstance(data.index, pd.PeriodIndex) else 0
-    else:
-        origin = as_period(origin)
-
-    horizons, points = _by_horizon(0.0 if projection is None else projection, fitted, origin)
-    if steps is not None and not isinstance(steps, int | np.integer):
-        raise InputError(f"steps must be a whole number, not {steps!r}.")
-    keep = horizons <= (np.inf if steps is None else steps)
-    known = np.isin(horizons, fitted)
-    if given and (keep & ~known).any():
-        raise InputError(
-            f"The projection reaches horizon {horizons[keep & ~known][0]} from {origin}, "
-            f"but the fit covers horizons {fitted[0]} to {fitted[-1]}."
-        )
-    keep &= known
-    if not keep.any():
-        raise InputError(f"The projection from {origin} has none of the horizons asked for.")
-    if not np.isfinite(points[keep]).all():
-        horizon = horizons[keep][~np.isfinite(points[keep])][0]
-        raise InputError(f"The projection at horizon {horizon} is missing or infinite.")
-    return Projection(origin, horizons[keep], points[keep], labels)

@@ -1,8 +1,7 @@
 """What the models of series share: lags, checks on the sample, and paths with dates."""
 
 import warnings
-from numbers import Integral
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,7 @@ from bayesdens.data.panel import Panel
 from bayesdens.distributions.base import Array
 from bayesdens.exceptions import EstimationWarning, InputError
 from bayesdens.forecast.core import Forecast
-from bayesdens.limits import MAX_DRAWS, MAX_HORIZONS, check_limit
+from bayesdens.limits import MAX_DRAWS, MAX_HORIZONS, check_count, check_limit
 
 DEFAULT_STEPS = 8
 #: A forecast reuses the draws until it has at least this many paths.
@@ -41,13 +40,19 @@ def require_length(dates: pd.Index, fewest: int, what: str) -> None:
 
 
 def own_residual_sd(name: str, series: pd.Series, lags: int) -> float:
-    """Return the residual sd of a series' own autoregression; refuse one that has no noise."""
-    values, span = series.to_numpy(), f"from {series.index[0]} to {series.index[-1]}"
+    """Return the residual sd of a series' own autoregression; refuse one that has no noise.
+
+    Periods with a blank as their value or among their lags play no part.
+    """
+    known = series.dropna()
+    values, span = known.to_numpy(), f"from {known.index[0]} to {known.index[-1]}"
     if np.ptp(values) <= 1e-12 * np.abs(values).max():
         raise InputError(f"{name} is constant {span}, so it cannot be modelled: leave it out.")
-    standard = (values - values.mean()) / values.std()
-    x = lag_matrix(standard, lags)
-    residuals = standard[lags:] - x @ np.linalg.lstsq(x, standard[lags:])[0]
+    standard = (series.to_numpy() - values.mean()) / values.std()
+    x, y = lag_matrix(standard, lags), standard[lags:]
+    whole = np.isfinite(x.sum(axis=1) + y)
+    x, y = x[whole], y[whole]
+    residuals = y - x @ np.linalg.lstsq(x, y)[0]
     spread = np.sqrt(residuals @ residuals / (len(x) - x.shape[1]))
     if spread < 1e-7:
         raise InputError(
@@ -79,37 +84,39 @@ def warn_if_explosive(roots: Array, subject: str, remedy: str) -> None:
         )
 
 
-def periods_ahead(panel: Panel, last: pd.Period, steps: Any) -> int:
+def periods_ahead(panel: Panel, last: pd.Period, steps: int | None) -> int:
     """Return how many periods follow `last`, the end of the sample, up to the horizon `steps`."""
     steps = DEFAULT_STEPS if steps is None else steps
     first = last.ordinal + 1 - panel.origins[-1].ordinal
-    if isinstance(steps, bool) or not isinstance(steps, Integral) or int(steps) < max(first, 0):
-        raise InputError(f"steps must be a whole number, {max(first, 0)} or more, not {steps!r}.")
-    check_limit(int(steps) - first + 1, MAX_HORIZONS, "steps")
-    return int(steps) - first + 1
+    count = check_count("steps", steps, least=max(first, 0)) - first + 1
+    check_limit(count, MAX_HORIZONS, "steps")
+    return count
 
 
-def path_owners(draws: int, paths: Any) -> Array:
+def path_owners(draws: int, paths: int | None) -> Array:
     """Return the draw that each path comes from. Every draw gets as many as the others."""
-    paths = MIN_PATHS if paths is None else paths
-    if isinstance(paths, bool) or not isinstance(paths, Integral) or int(paths) < 1:
-        raise InputError(f"paths must be a positive whole number, not {paths!r}.")
-    check_limit(int(paths), MAX_DRAWS, "paths")
-    return np.tile(np.arange(draws), -(-int(paths) // draws))
+    paths = check_count("paths", MIN_PATHS if paths is None else paths)
+    check_limit(paths, MAX_DRAWS, "paths")
+    return np.tile(np.arange(draws), -(-paths // draws))
 
 
-def dated_paths(panel: Panel, name: str, last: pd.Period, paths: Array) -> Forecast:
+def dated_paths(
+    panel: Panel, name: str, last: pd.Period, paths: Array, weights: Array | None = None
+) -> Forecast:
     """Return the forecast of one series from paths, shaped (path, step), that follow `last`."""
     if not np.isfinite(paths).all():
         raise InputError(
             f"Explosive draws make the paths of {name} overflow: forecast fewer steps."
         )
     origin = panel.origins[-1]
-    return Forecast.from_draws(
+    forecast = Forecast.from_draws(
         paths,
         origin,
+        weights=weights,
         history=panel.history(name).loc[:last],
         first_step=last.ordinal + 1 - origin.ordinal,
         name=name,
         units=panel.units.get(name),
     )
+    style = panel.target_style
+    return forecast if style is None else replace(forecast, target_style=style)

@@ -18,7 +18,7 @@ from bayesdens.limits import MAX_HORIZONS
 from bayesdens.models import lagged
 from bayesdens.models.autoregression import BootstrapFit
 from bayesdens.models.base import Model, Sampling
-from bayesdens.models.tree import make_tree
+from bayesdens.models.inference.tree import make_tree
 
 #: The logs of the beta shapes that least squares searches: from flat to one month's spike.
 _LOG_SHAPES = np.stack(
@@ -37,24 +37,39 @@ def beta_weights(shapes: Array, months: int) -> Array:
     return weights / weights.sum(axis=-1, keepdims=True)
 
 
-class MIDAS(Model):
+def _last_usable(data: Panel, last: pd.Period) -> pd.Period:
+    """Return the first unknown period or the origin, beyond which months would be hindsight."""
+    return max(last + 1, data.origins[-1])
+
+
+class MIDAS(Model["MIDASFit"]):
     """A direct regression for each horizon, on own lags and on beta-weighted months.
 
     The regressions line the months up as they stand at the origin, so those of an unfinished
     quarter count. The density comes from ``chains * draws`` replications of a fixed-regressor
     bootstrap (Galvão, Garratt & Mitchell 2021, appendix B.1.3).
 
-    Attributes
+    Parameters
     ----------
     variable, indicator
         The series to forecast and the monthly one. Each may be left out if the data hold only one
         of its frequency.
     lags
-        The number of own lags.
+        The number of own lags, 1 by default.
     indicator_lags
-        The number of months.
+        The number of months, 24 by default.
     steps
-        The longest horizon to fit.
+        The longest horizon to fit, 8 by default.
+
+    Examples
+    --------
+    >>> gdp = bd.datasets.us_macro()["gdp"].loc["1990Q1":]
+    >>> months = pd.period_range("1988-01", "2009-09", freq="M")
+    >>> orders = pd.Series(np.random.default_rng(0).normal(size=len(months)), months)
+    >>> model = bd.MIDAS(indicator_lags=6, steps=2)
+    >>> fit = model.fit({"gdp": gdp, "orders": orders}, seed=1, chains=1, draws=100)
+    >>> list(fit.forecast())
+    ['gdp']
     """
 
     variable: str | None = None
@@ -91,8 +106,7 @@ class MIDAS(Model):
         months = data.known(indicator)
         ratio = per_year(months.index.freq) // per_year(data.freq)
         ends = series.index.asfreq(months.index.freq).asi8
-        # Months beyond the first unknown period, or the origin, would be hindsight.
-        reach = max(series.index[-1] + 1, data.origins[-1]).ordinal - series.index[-1].ordinal
+        reach = (_last_usable(data, series.index[-1]) - series.index[-1]).n
         lead = min(months.index[-1].ordinal - ends[-1], reach * ratio)
         places = ends[:, None] + lead - months.index[0].ordinal - np.arange(self.indicator_lags)
         rows = np.flatnonzero(places[:, -1] >= 0)
@@ -109,6 +123,20 @@ class MIDAS(Model):
         own = np.column_stack([np.ones(len(rows)), own])
         return series.iloc[rows], own, months.to_numpy()[places[rows]]
 
+    def _warn_of_late_months(self, data: Panel, last: pd.Period) -> None:
+        name, indicator = data.names
+        end = data.known(indicator).index[-1]
+        used = _last_usable(data, last).asfreq(end.freq)
+        if end > used:
+            lag = (end.asfreq(data.freq) - last).n
+            warnings.warn(
+                f"The values of {indicator} after {used} are left out, since they come after the "
+                f"origin. If {name} is only published late, say so: "
+                f"Panel(data, publication_lags={{{name!r}: {lag}}}).",
+                DataWarning,
+                stacklevel=4,
+            )
+
     def _fit(self, data: Panel, sampling: Sampling) -> "MIDASFit":
         series, own, months = self._regressors(data)
         count = lagged.periods_ahead(data, series.index[-1], self.steps)
@@ -119,6 +147,7 @@ class MIDAS(Model):
                 DataWarning,
                 stacklevel=3,
             )
+        self._warn_of_late_months(data, series.index[-1])
         regressions = []
         for step in range(1, count + 1):
             rows = slice(max(0, len(series) - step - (data.window or len(series))), -step)
@@ -247,6 +276,8 @@ class MIDASFit(BootstrapFit):
         The residuals scaled to unit variance, by the end of the sample and the horizon.
     """
 
+    model: MIDAS
+    data: Panel
     shocks: pd.DataFrame
 
     def weights(self) -> pd.DataFrame:
@@ -258,7 +289,17 @@ class MIDASFit(BootstrapFit):
     def forecast(
         self, steps: int | None = None, *, seed: Seed = None, paths: int | None = None
     ) -> ForecastSet:
-        """Return at least `paths` paths up to the horizon `steps`: by default, the model's."""
+        """Return simulated paths of the series.
+
+        Parameters
+        ----------
+        steps
+            The longest horizon; by default the model's `steps`, which it cannot exceed.
+        seed
+            Fixes the paths; by default the fit's own seed does.
+        paths
+            The least number of paths, 4,000 by default. Every replication gives equally many.
+        """
         series, own, months = self.model._regressors(self.data)
         last, steps = series.index[-1], self.model.steps if steps is None else steps
         count = lagged.periods_ahead(self.data, last, steps)
@@ -274,4 +315,6 @@ class MIDASFit(BootstrapFit):
             mean = _explained(drawn, own[-1:], months[-1:])[:, 0]
             values[:, step] = mean + drawn["sigma"] * shocks[:, step]
         name = self.data.names[0]
-        return ForecastSet({name: lagged.dated_paths(self.data, name, last, values)})
+        return self._as_saved(
+            ForecastSet({name: lagged.dated_paths(self.data, name, last, values)})
+        )

@@ -1,5 +1,6 @@
 """Frozen, validated options whose mistakes are reported in one line."""
 
+from inspect import Parameter, Signature
 from typing import Any, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError
@@ -29,8 +30,17 @@ class Options(BaseModel, Storable):
         except ValidationError as error:
             raise InputError(_one_line(kind.__name__, error)) from None
 
+    @classmethod
+    def __pydantic_init_subclass__(cls, **keywords: Any) -> None:
+        super().__pydantic_init_subclass__(**keywords)
+        cls.__signature__ = _signature(cls)
+
+    @classmethod
+    def __pydantic_on_complete__(cls) -> None:
+        cls.__signature__ = _signature(cls)
+
     def replace(self, **changes: Any) -> Self:
-        """Return a copy with some options changed."""
+        """Return a copy with some options changed, given as keywords in `changes`."""
         return type(self)(**stored_fields(self) | changes)
 
     def __repr_args__(self) -> Any:
@@ -41,6 +51,23 @@ class Options(BaseModel, Storable):
 
     def __str__(self) -> str:
         return repr(self)
+
+
+def _signature(kind: type[Options]) -> Signature:
+    """Return the options and their defaults as `help` should show them, `priors` last."""
+    parameters = []
+    for name, option in sorted(kind.model_fields.items(), key=lambda pair: pair[0] == "priors"):
+        default = option.default
+        if option.default_factory is not None:
+            default = option.default_factory() if option.default_factory in (dict, list) else None
+        parameters.append(
+            Parameter(
+                name,
+                Parameter.KEYWORD_ONLY,
+                default=Parameter.empty if option.is_required() else default,
+            )
+        )
+    return Signature(parameters)
 
 
 def _one_line(owner: str, error: ValidationError) -> str:

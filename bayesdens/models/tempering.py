@@ -28,13 +28,30 @@ Tempering = Annotated[
 ]
 
 
-def _bartlett(total: Array) -> Array:
+def bartlett_weights(total: Array) -> Array:
     """Return two-sided Bartlett weights, with Andrews's (1991) AR(1) bandwidth for `total`."""
-    rho = np.clip(np.sum(total[1:] * total[:-1]) / np.sum(total**2), 0.0, 0.97)
+    rho = np.clip(np.sum(total[1:] * total[:-1]) / (np.sum(total**2) or 1), 0.0, 0.97)
     bandwidth = 1.1447 * (len(total) * (2 * rho / (1 - rho**2)) ** 2) ** (1 / 3)
-    bandwidth = min(1 + bandwidth, len(total) / 3)
+    bandwidth = max(min(1 + bandwidth, len(total) / 3), 1.0)
     lags = np.arange(-int(bandwidth), int(bandwidth) + 1)
     return 1 - np.abs(lags) / bandwidth
+
+
+def smoothed(total: Array, weights: Array) -> Array:
+    """Return the weighted sums of nearby rows, whose products with `total` are long-run variances.
+
+    Centring the scores removed a share of their long-run variance, which this puts back.
+    """
+    reach, nearby = len(weights) // 2, np.zeros(total.shape)
+    padded = np.pad(total, ((reach, reach), (0, 0)))
+    for lag, weight in enumerate(weights):
+        nearby += weight * padded[lag : lag + len(total)]
+    return nearby / max(1 - weights.sum() / len(total), 0.5)
+
+
+def neighbouring(times: Array) -> Array:
+    """Return periods counted from the first, in the longest steps that they all take."""
+    return (times - times.min()) // (np.gcd.reduce(times - times.min()) or 1)
 
 
 def likelihood_powers(scores: Sequence[Array], times: Sequence[Array]) -> Array:
@@ -51,9 +68,9 @@ def likelihood_powers(scores: Sequence[Array], times: Sequence[Array]) -> Array:
     horizons at the same target. It counts how many errors repeat each of its own.
     """
     # Targets that are all several periods apart are still neighbours.
-    first = min(t[0] for t in times)
-    spacing = np.gcd.reduce(np.concatenate(times) - first) or 1
-    times = [(t - first) // spacing for t in times]
+    times = np.split(
+        neighbouring(np.concatenate(times)), np.cumsum([len(t) for t in times[:-1]], dtype=int)
+    )
     total = np.zeros((max(t[-1] for t in times) + 1, scores[0].shape[1]))
     standard = []
     for score, time in zip(scores, times, strict=True):
@@ -64,11 +81,7 @@ def likelihood_powers(scores: Sequence[Array], times: Sequence[Array]) -> Array:
     if not total.any():
         return np.ones(len(scores))
 
-    weights = _bartlett(total)
-    reach = len(weights) // 2
-    nearby = np.column_stack([np.convolve(c, weights)[reach : reach + len(c)] for c in total.T])
-    # Centring the scores removes this share of their long-run variance.
-    nearby /= 1 - weights.sum() / len(total)
+    nearby = smoothed(total, bartlett_weights(total))
     repeats = np.array([np.sum(s * nearby[t]) for s, t in zip(standard, times, strict=True)])
     counts = np.array([s.size for s in standard])
     borrowed = _BORROWED_ERRORS * total.shape[1]

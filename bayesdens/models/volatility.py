@@ -36,7 +36,9 @@ def volatility_priors(shocks: str) -> dict[str, Prior]:
 def require_relative(priors: Mapping[str, Prior], *names: str) -> None:
     """Refuse priors in absolute units for parameters that each series has in its own."""
     for name in names:
-        if name in priors and not priors[name].relative and priors[name].family != "Flat":
+        if name not in priors or priors[name].support == (0, 0):
+            continue
+        if not priors[name].relative and not priors[name].family.endswith("Flat"):
             raise InputError(
                 f"the prior of {name} is in units of each series' own spread: write it as "
                 f"'{priors[name]} * scale'."

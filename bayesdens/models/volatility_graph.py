@@ -14,6 +14,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from bayesdens.models.inference.marks import mark_prior
 from bayesdens.models.priors import Prior
 from bayesdens.models.volatility import MIN_NU
 
@@ -37,7 +38,7 @@ def volatility_paths(priors: Mapping[str, Prior], dim: str, factor: Any = None) 
     )
     step = priors["volatility_step"].variable("volatility_step", lower=0, dims=dim)
     width = pt.sqrt(1 + information[:, None] * step**2)
-    waves = pm.Normal("waves", 0, width, dims=("wave", dim)) / width
+    waves = mark_prior(pm.Normal("waves", 0, width, dims=("wave", dim)), None) / width
     waves = waves if factor is None else waves @ factor.T
     return average * pt.exp(basis @ waves * step / 2)
 

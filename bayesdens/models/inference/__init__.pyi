@@ -1,0 +1,12 @@
+from .compiled import CompiledModel as CompiledModel
+from .compiled import compile_model as compile_model
+from .marks import LIKELIHOOD as LIKELIHOOD
+from .marks import TOTAL_LIKELIHOOD as TOTAL_LIKELIHOOD
+from .marks import label as label
+from .marks import mark_prior as mark_prior
+from .marks import temper as temper
+from .marks import unrecorded as unrecorded
+from .nuts import NutsSettings as NutsSettings
+from .nuts import run_nuts as run_nuts
+from .posteriors import sample_graph as sample_graph
+from .tree import make_tree as make_tree
