@@ -12,20 +12,23 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bayesdens.censoring.fixed_point import solve
-from bayesdens.censoring.likelihood import censored_shares, log_likelihood, split_errors
-from bayesdens.censoring.problem import likelihood_problem, spread
+from bayesdens.censoring.fixed_point import DIVERGENT_GAMMA, solve
+from bayesdens.censoring.likelihood import LOWER, UPPER, censored_shares
+from bayesdens.censoring.problem import likelihood_problem, objective, parameters, spread
+from bayesdens.data.track_record import Origin, TrackRecord
 from bayesdens.distributions.base import Array
+from bayesdens.distributions.two_piece import TwoPiece
 from bayesdens.exceptions import EstimationWarning, InputError
 from bayesdens.forecast.core import Forecast
-from bayesdens.models.censored.fit import censored_table, plug_in_densities
-from bayesdens.models.error_table import Sample, projection_of, samples_of
+from bayesdens.models.censored.rounding import cleaned, ties_among
+from bayesdens.models.censored.tables import ERROR_COLUMNS, censored_table
+from bayesdens.models.error_table import Sample, samples_of
+from bayesdens.models.lead_times import nearest_fitted
+from bayesdens.models.projections import Points, projection_of
 
 if TYPE_CHECKING:
     from bayesdens.models.censored.model import CensoredErrors
 
-#: Beyond this gamma, or its inverse, under 1% of the mass lies on one side of the mode.
-DIVERGENT_GAMMA = 10.0
 _PENALTIES = (0.0, 0.25, 0.5, 1.0, 2.0, 4.0, 8.0, 16.0, 32.0, 64.0)
 
 
@@ -38,7 +41,7 @@ class CensoredEstimate:
     """
 
     model: CensoredErrors
-    data: Any
+    data: TrackRecord | pd.Series
     _samples: list[Sample]
     _rows: list[dict[str, Any]]
     _shares: Array
@@ -89,7 +92,11 @@ class CensoredEstimate:
     @property
     def errors(self) -> pd.DataFrame:
         """For each error, whether it is censored and in which tail."""
-        return censored_table(self._samples, self._shares)
+        first, *others = self._samples
+        horizons = np.concatenate([[s.horizon] * len(s.errors) for s in self._samples])
+        targets = first.targets.append([s.targets for s in others])
+        errors = np.concatenate([s.errors for s in self._samples])
+        return censored_table(horizons, targets, errors, *self._shares.T)
 
     @property
     def censored(self) -> pd.DataFrame:
@@ -97,11 +104,19 @@ class CensoredEstimate:
         return self.errors.query("censored")
 
     def forecast(
-        self, steps: int | None = None, *, projection: Any = None, origin: Any = None
+        self,
+        steps: int | None = None,
+        *,
+        projection: Points | None = None,
+        origin: Origin | None = None,
     ) -> Forecast:
         """Return the plug-in fan. The arguments are those of `CensoredFit.forecast`."""
-        around = projection_of(self.data, self.table.index.tolist(), steps, projection, origin)
-        densities = plug_in_densities(self.table, around.horizons, around.points)
+        fitted, densities = self.table.index.tolist(), []
+        around = projection_of(self.data, fitted, steps, projection, origin)
+        nearest = nearest_fitted(self.data, fitted, around.horizons)
+        for point, (horizon, factor) in zip(around.points, nearest, strict=True):
+            mu, sigma, gamma, nu = self.table.loc[horizon, list(ERROR_COLUMNS)]
+            densities.append(TwoPiece(point + factor * mu, factor * sigma, gamma, nu))
         return around.forecast(densities, censoring=self.model.censoring)
 
     def __repr__(self) -> str:
@@ -109,9 +124,17 @@ class CensoredEstimate:
 
 
 def _estimate_one(
-    model: CensoredErrors, errors: Array, penalties: tuple[float, ...]
+    model: CensoredErrors, sample: Sample, penalties: tuple[float, ...]
 ) -> tuple[dict[str, Any], Array]:
-    scale = spread(errors)
+    if len(sample.errors) < model.fewest_errors:
+        sample.require(model.fewest_errors)
+    errors, unit = cleaned(sample.errors)
+    cell, exact = ties_among(errors, unit, sample.place)
+    if exact or not (scale := spread(errors)):
+        raise InputError(
+            f"The forecast errors{sample.place} are constant or too often exactly zero for the "
+            "paper's estimator. fit gives the zeros a probability of their own."
+        )
     problem, start = likelihood_problem(
         errors / scale,
         skewed=model.skewed,
@@ -119,45 +142,56 @@ def _estimate_one(
         pinned=model.mode == "pinned",
         central=model.region == "central",
         joint_tails=model.likelihood == "B",
+        cell=cell / scale,
     )
     candidates = []
     for penalty in penalties:
         point = solve(problem, start, model.alpha, penalty)
-        split = split_errors(problem, point.edges)
-        fit = log_likelihood(problem, split, point.theta)[0] - split.inside.sum() * math.log(scale)
-        candidates.append((point, penalty, fit))
+        shares = np.array(
+            censored_shares(problem.errors, np.tile(point.edges, (len(errors), 1)), problem.cell)
+        )
+        fit, _ = objective(problem, point.edges, point.x, 1.0, 0.0)
+        densities = 0.0 if cell else len(errors) - shares.sum()
+        candidates.append((point, penalty, fit - densities * math.log(scale), shares))
     # Penalties that all hold gamma at one tie, and the first and smallest of them wins.
-    point, penalty, fit = max(candidates, key=lambda one: (one[0].converged, round(one[2], 7)))
-    mu, sigma, gamma, tau = point.theta[0].tolist()
+    point, penalty, fit, shares = max(
+        candidates, key=lambda one: (one[0].converged, round(one[2], 7))
+    )
+    found = parameters(point.x, scale)
     row = {
-        "mu": mu * scale,
-        "sigma": sigma * scale,
-        "gamma": gamma,
-        "nu": 1 / tau if tau else math.inf,
-        "lower": float(point.edges[0, 0]) * scale,
-        "upper": float(point.edges[0, 3]) * scale,
+        **found,
+        "lower": float(point.edges[LOWER]) * scale,
+        "upper": float(point.edges[UPPER]) * scale,
         "penalty": penalty,
         "log_likelihood": float(fit),
         "converged": point.converged,
-        "divergent_skew": not 1 / DIVERGENT_GAMMA < gamma < DIVERGENT_GAMMA,
+        "divergent_skew": not 1 / DIVERGENT_GAMMA < found["gamma"] < DIVERGENT_GAMMA,
+        "fixed_points": point.solutions,
     }
-    return row, censored_shares(problem, point.edges)
+    return row, shares.T
 
 
-def estimate(model: CensoredErrors, data: Any, penalty: Any) -> CensoredEstimate:
+def estimate(
+    model: CensoredErrors, data: TrackRecord | pd.Series, penalty: Any
+) -> CensoredEstimate:
     """Estimate each horizon on its own, and warn of any that should not be trusted."""
     if penalty != "auto" and not (isinstance(penalty, Real) and 0 <= float(penalty) < math.inf):
         raise InputError(f"penalty must be 'auto' or a number from 0 up, not {penalty!r}.")
     samples = samples_of(data, model.horizons)
-    for sample in samples:
-        sample.require(model.fewest_errors)
     penalties = _PENALTIES if penalty == "auto" else (float(penalty),)
-    rows, shares = zip(*(_estimate_one(model, s.errors, penalties) for s in samples), strict=True)
+    rows, shares = zip(*(_estimate_one(model, s, penalties) for s in samples), strict=True)
     for sample, row in zip(samples, rows, strict=True):
         if row["divergent_skew"]:
             warnings.warn(
                 f"The skew diverges{sample.place} (gamma = {row['gamma']:.3g}): the mode is at "
                 "the edge of the errors. Use a larger penalty, or fit() with its prior.",
+                EstimationWarning,
+                stacklevel=3,
+            )
+        if row["fixed_points"] > 1:
+            warnings.warn(
+                f"The censoring bounds have {row['fixed_points']} fixed points{sample.place}. This "
+                "is the one with the highest likelihood among those that have not degenerated.",
                 EstimationWarning,
                 stacklevel=3,
             )

@@ -1,83 +1,77 @@
 """Power-scaling the censored model, whose bounds move with its priors."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from bayesdens.censoring.fixed_point import derivatives
-from bayesdens.censoring.likelihood import pointwise
 from bayesdens.distributions.base import Array
-from bayesdens.models.base import LIKELIHOOD
-from bayesdens.models.censored.bounds import Bounds, find_bounds
-from bayesdens.models.censored.layout import Layout
-from bayesdens.models.power_scaling import PowerScaling
+from bayesdens.exceptions import InputError
+from bayesdens.models.inference.marks import LIKELIHOOD
+from bayesdens.models.inference.power_scaling import PowerScaling
 
-_BLOCK = 500  # Draws whose pointwise likelihoods are held at once.
+if TYPE_CHECKING:
+    import pymc as pm
+
+#: The change in the log of a power across which the bounds are differenced.
+_STEP = 1e-2
 
 
 class CensoredScaling(PowerScaling):
-    """Ratios to the posterior that a refit would sample: at its own bounds and tempering."""
+    """Ratios to the posterior that a refit would sample: at its own bounds and overlap."""
 
     @cached_property
-    def _layout(self) -> Layout:
-        return Layout.of(self.fit.model, self.fit.data, self.fit.sampling.powers)
+    def _graph(self) -> pm.Model:
+        if self.fit.part is not None:
+            raise InputError(
+                f"This is only {self.fit.part}'s part of a fit of several records. Study the whole "
+                "fit, or pass hold_bounds=True."
+            )
+        return self.fit.model.build(self.fit.data)
+
+    def _settle(self, powers: Mapping[str, float]) -> None:
+        """Move the graph's bounds to those of a refit with these powers."""
+        self.fit.model.condition(self._graph, self.fit.data, self.combined(powers))
 
     @cached_property
-    def _bounds(self) -> Bounds:
-        return find_bounds(self._layout)
+    def _positions(self) -> Array:
+        from bayesdens.models.inference.compiled import compile_model
 
-    @cached_property
-    def _thetas(self) -> Array:
-        """The draws as the compiled code takes them, shaped (draw, horizon, 4)."""
-        columns = []
-        for horizon, scale in zip(self._layout.horizons, self._layout.scales, strict=True):
-            one = self.fit.error_density(horizon).components
-            values = np.broadcast_arrays(one.mu / scale, one.sigma / scale, one.gamma, 1 / one.nu)
-            columns.append(np.column_stack(values))
-        return np.stack(columns, axis=1)
+        compiled = compile_model(self._graph)
+        draws = {name: self.fit.draws(name) for name in compiled.slices}
+        return compiled.positions(draws, [len(self.terms[LIKELIHOOD])])
 
-    def _log_likelihood(self, layout: Layout, bounds: Bounds) -> Array:
-        problem, _ = layout.problem(bounds.eta)
-        blocks = np.array_split(self._thetas, 1 + len(self._thetas) // _BLOCK)
-        return np.concatenate(
-            [pointwise(problem, bounds.edges, block, 0) @ problem.weights for block in blocks]
-        )
+    def _log_likelihood(self, powers: Mapping[str, float]) -> Array:
+        from bayesdens.models.inference.compiled import compile_model
 
-    @cached_property
-    def _own_likelihood(self) -> Array:
-        return self._log_likelihood(self._layout, self._bounds)
+        self._settle(powers)
+        _, totals = compile_model(self._graph).record(self._positions)
+        return self.combined(powers).get(LIKELIHOOD, 1.0) * totals[LIKELIHOOD]
 
     def log_ratios(self, powers: Mapping[str, float], *, hold_bounds: bool = False) -> Array:
         if hold_bounds:
             return super().log_ratios(powers)
-        layout = replace(self._layout, powers=self.combined(powers))
-        change = self._log_likelihood(layout, find_bounds(layout)) - self._own_likelihood
+        change = self._log_likelihood(powers) - self.terms[LIKELIHOOD]
         return change + super().log_ratios({k: v for k, v in powers.items() if k != LIKELIHOOD})
 
     def bound_slopes(self) -> pd.DataFrame | None:
-        """Return the derivative of each bound in the log of each power, at fixed tempering.
-
-        It is the implicit gradient that the fixed-point op has in its penalty, with each prior
-        in turn standing as the penalty.
-        """
-        alpha, parts = self.fit.model.alpha, self._layout.parts()
-        if not alpha:
+        """Return the derivative of each bound in the log of each power, by central differences."""
+        if not self.fit.model.alpha or self.fit.pooled or self.fit.part is not None:
             return None
-        etas, slopes = np.split(self._bounds.eta, len(parts)), {}
-        for name in self.terms:
-            if name != LIKELIHOOD:
-                rows = []
-                for part, point, eta in zip(parts, self._bounds.points, etas, strict=True):
-                    problem, _ = part.problem(eta, penalised=name)
-                    d_edges = derivatives(problem, point.x, alpha, part.penalty)[0][1]
-                    rows.append(d_edges[:, ::3] * part.penalty * part.scales[:, None])
-                slopes[name] = np.concatenate(rows)
+
+        def bounds(name: str, step: float) -> Array:
+            self._settle({name: float(np.exp(step))})
+            return self._graph["fan_at_mode"].get_value()[:, -2:]
+
+        priors = [name for name in self.terms if name != LIKELIHOOD]
+        slopes = {n: (bounds(n, _STEP) - bounds(n, -_STEP)) / (2 * _STEP) for n in priors}
         # Raising the priors and the likelihood alike leaves the mode where it is.
         slopes[LIKELIHOOD] = -np.sum(list(slopes.values()), axis=0)
         index = pd.MultiIndex.from_product(
-            [slopes, self._layout.horizons], names=["prior", "horizon"]
+            [slopes, self.fit.table.index], names=["prior", "horizon"]
         )
         return pd.DataFrame(np.concatenate(list(slopes.values())), index, ["lower", "upper"])
