@@ -23,10 +23,12 @@ import pandas as pd
 
 import bayesdens as bd
 from bayesdens.models.base import Sampling
-from bayesdens.models.bvar.design import Design
 from bayesdens.models.bvar.gibbs import Chain
-from bayesdens.models.diagnostics import diagnose
-from bayesdens.models.updates.table import Updates
+from bayesdens.models.bvar.minnesota import Minnesota
+from bayesdens.models.bvar.regression import Regression
+from bayesdens.models.inference.diagnostics import diagnose
+from bayesdens.models.updates.news import Update, Updates
+from bayesdens.models.updates.updates_graph import updates_model
 from bayesdens.models.volatility import LOWER
 
 type Values = dict[str, np.ndarray]
@@ -41,14 +43,15 @@ NARROW = {
 }
 
 
-def fixed_design(size: int, count: int, rng: np.random.Generator) -> Design:
+def fixed_design(size: int, count: int, rng: np.random.Generator, dummies: int = 0) -> Regression:
     """Return a regression with fixed regressors, so that the prior does not depend on the data."""
     x = np.column_stack([np.ones(size), rng.standard_normal((size, count))])
     sd, names = np.where(np.eye(count), 1.0, 0.5), [f"y{i}" for i in range(count)]
     units = np.zeros(count), np.ones(count)
-    return Design(
-        x, np.zeros((size, count)), np.eye(count) / 2, sd, *units, names, pd.RangeIndex(size)
-    )
+    # The made-up observations leave the intercept alone, so that it keeps a prior of its own.
+    rows = np.pad(rng.normal(0, 4, (dummies, count)), ((0, 0), (1, 0)))
+    prior = Minnesota(np.eye(count) / 2, sd, rows, rows[:, 1:])
+    return Regression(x, np.zeros((size, count)), prior, *units, names, pd.RangeIndex(size))
 
 
 def prior_shocks(priors: dict[str, Any], size: int, factor: np.ndarray, rng: Any) -> Values:
@@ -64,14 +67,18 @@ def prior_shocks(priors: dict[str, Any], size: int, factor: np.ndarray, rng: Any
     return values | {"impact": priors["impact"].rvs(count * (count - 1) // 2, rng)}
 
 
-def prior_bvar(design: Design, priors: dict[str, Any], rng: Any) -> Values:
+def prior_bvar(design: Regression, priors: dict[str, Any], rng: Any) -> Values:
     size, count = design.y.shape
     values = prior_shocks(priors, size, np.eye(count), rng)
     if "tightness" in priors:
         values["tightness"] = priors["tightness"].rvs(1, rng)
     values["intercept"] = priors["intercept"].rvs(count, rng)
-    spread = values.get("tightness", 0.2) * design.prior_sd
-    return values | {"coefficients": rng.normal(design.prior_mean, spread)}
+    prior, x = design.prior, design.prior.dummy_x[:, 1:]
+    precision = (values.get("tightness", 0.2) * prior.lag_sd) ** -2
+    covariance = np.linalg.inv(precision[:, None] * np.eye(count) + x.T @ x)
+    mean = np.matvec(covariance, precision * prior.lag_mean + prior.dummy_y.T @ x)
+    noise = np.matvec(np.linalg.cholesky(covariance), rng.standard_normal(mean.shape))
+    return values | {"coefficients": mean + noise}
 
 
 def simulate(values: Values, x: np.ndarray | None, rng: Any) -> np.ndarray:
@@ -97,10 +104,10 @@ def _features(values: Values) -> np.ndarray:
     )
 
 
-def geweke(model: Any, rounds: int, seed: int, size: int = 16) -> np.ndarray:
+def geweke(model: Any, rounds: int, seed: int, size: int = 16, dummies: int = 0) -> np.ndarray:
     """Alternate sweeps with fresh data; return z-scores of the draws' place in the prior."""
     rng, priors = np.random.default_rng(seed), model.all_priors()
-    design = fixed_design(size, 3, rng)
+    design = fixed_design(size, 3, rng, dummies)
     chain = Chain(design, priors, None if "tightness" in priors else 0.2, {}, rng)
     rows = []
     for _ in range(rounds + 500):
@@ -150,9 +157,12 @@ class _Stock:
 
 
 def _bvar_case(rng: Any) -> tuple[Values, Any]:
+    from bayesdens.models.bvar.bvar_graph import build_graph
+
     model, design = bd.BVAR(), fixed_design(40, 4, rng)
     truth = prior_bvar(design, model.all_priors(), rng)
-    return truth, model._graph(replace(design, y=simulate(truth, design.x, rng)), 0.2)
+    design = replace(design, y=simulate(truth, design.x, rng))
+    return truth, build_graph(design, model.all_priors(), 0.2)
 
 
 def _updates_case(rng: Any) -> tuple[Values, Any]:
@@ -165,13 +175,16 @@ def _updates_case(rng: Any) -> tuple[Values, Any]:
     values = simulate(truth, None, rng)
     values[:6, 2] = np.nan
     rounds = pd.period_range("2000Q1", periods=40, freq="Q")
-    updates = Updates(values, rounds, (0, 1, 2), (-1, 0, 1), np.ones(3))
-    return truth | {"volatility_factor": factor}, model._graph(updates)
+    columns = tuple(Update(f"update {h}", h, h - 1) for h in range(3))
+    updates = Updates(values, rounds, (0, 1, 2), columns, np.ones(3))
+    return truth | {"volatility_factor": factor}, updates_model(
+        updates, model.all_priors(), model.concentration
+    )
 
 
 def sbc(case: Callable[[Any], tuple[Values, Any]], replications: int) -> pd.DataFrame:
     """Return z-scores of the centre and the spread of the truth's rank among the draws."""
-    from bayesdens.models.graph import sample_graph
+    from bayesdens.models.inference.posteriors import sample_graph
 
     rows, diverged = [], 0
     for seed in range(replications):
@@ -230,6 +243,7 @@ def main(parts: list[str]) -> None:
         extra = {"tightness": "Gamma(8, 30)", "nu": "Gamma(3, 0.5)"}
         model = bd.BVAR(shocks="t", priors=NARROW | extra)
         _report("Geweke, t shocks and a prior on tightness", geweke(model, ROUNDS, 3))
+        _report("Geweke, the same with dummy observations", geweke(model, ROUNDS, 4, dummies=2))
     if "sbc" in parts:
         for label, case in (("BVAR", _bvar_case), ("ForecastUpdates", _updates_case)):
             print(f"\n{label} by NUTS: ", end="")

@@ -20,13 +20,13 @@ import pandas as pd
 from arviz_stats.base import array_stats
 
 import bayesdens as bd
-from bayesdens.models.bvar.design import design_of
 from bayesdens.models.bvar.gibbs import Chain
+from bayesdens.models.bvar.regression import design_of
 
 DATA = bd.datasets.us_macro()
 DESIGN = design_of(bd.BVAR(), bd.Panel(DATA))
 STANDARD = (DATA - DESIGN.centre) / DESIGN.scale
-PERSISTENCE = np.diag(DESIGN.prior_mean).tolist()
+PERSISTENCE = np.diag(DESIGN.prior.lag_mean).tolist()
 
 
 def timed(task: Callable[[], Any]) -> tuple[Any, float]:
@@ -66,7 +66,7 @@ def plain_nuts() -> dict:
     size, count = DESIGN.y.shape
     with pm.Model() as model:
         intercept = pm.Normal("intercept", 0, 10, shape=count)
-        slopes = pm.Normal("slopes", DESIGN.prior_mean, 0.2 * DESIGN.prior_sd)
+        slopes = pm.Normal("slopes", DESIGN.prior.lag_mean, 0.2 * DESIGN.prior.lag_sd)
         impact = pm.Normal("impact", shape=len(DESIGN.pairs[0]))
         step = pm.HalfNormal("step", 0.2, shape=count)
         walk = pm.Normal("z", shape=(size, count)).cumsum(axis=0) * step

@@ -6,17 +6,16 @@ conjugate when that prior or the likelihood is raised to a power.
 """
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import gammaln
 
 from bayesdens.distributions.base import Array
 from bayesdens.models.base import LIKELIHOOD, Sampling
-from bayesdens.models.bvar.design import Design
+from bayesdens.models.bvar.regression import Regression
+from bayesdens.models.priors import Prior
 
-#: The prior sd of an intercept, with the series centred and in units of their residual sd.
-INTERCEPT_SD = 10.0
 #: The range in which the marginal likelihood is maximised.
 TIGHTNESS_RANGE = (0.01, 5.0)
 _BLOCK = 250
@@ -34,27 +33,32 @@ class Conjugate:
     tightness, so nothing is factorised again.
     """
 
-    def __init__(self, design: Design, powers: Mapping[str, float] | None = None) -> None:
+    def __init__(self, design: Regression, powers: Mapping[str, float] | None = None) -> None:
         from scipy.linalg import eigh
 
         data, covariance = ((powers or {}).get(name, 1.0) for name in (LIKELIHOOD, "covariance"))
         x, (size, count) = design.x, design.y.shape
-        self.mean = np.vstack([np.zeros(count), design.prior_mean.T])
-        y = design.y - x @ self.mean
-        shrunk = np.diag(np.r_[0.0, 1 / design.prior_sd[0] ** 2])
-        total = data * x.T @ x + shrunk
-        total[0, 0] += 1 / INTERCEPT_SD**2
+        self.prior = minnesota = design.prior
+        self.mean, fixed = minnesota.mean.T, np.arange(minnesota.fixed)
+        x = np.vstack([data**0.5 * x, minnesota.dummy_x])
+        y = np.vstack([data**0.5 * design.y, minnesota.dummy_y]) - x @ self.mean
+        shrunk = np.diag(np.r_[np.zeros(len(fixed)), 1 / minnesota.lag_sd[0] ** 2])
+        total = x.T @ x + shrunk
+        total[fixed, fixed] += 1 / minnesota.fixed_sd**2
         shares, self.basis = eigh(shrunk, total)
         self.shares = np.clip(shares, 0.0, 1.0)
-        self.projected = data * self.basis.T @ x.T @ y
-        self.squares = data * y.T @ y + covariance * np.eye(count)
+        self.projected = self.basis.T @ x.T @ y
+        self.squares = y.T @ y + covariance * np.eye(count)
         before, prior = np.arange(count) / 2, prior_shapes(count)
         self.shapes = data * size / 2 + covariance * (prior + 1 + before) - (1 + before)
+        spread = np.eye(len(fixed)) + minnesota.fixed_sd**2 * (
+            minnesota.dummy_x[:, fixed].T @ minnesota.dummy_x[:, fixed]
+        )
         self.constant = (
             np.sum(gammaln(self.shapes) - gammaln(prior))
             - size * count / 2 * np.log(np.pi)
-            - count * (np.linalg.slogdet(total)[1] / 2 + np.log(INTERCEPT_SD))
-            - count * np.log(design.prior_sd[0]).sum()
+            - count / 2 * (np.linalg.slogdet(total)[1] - np.linalg.slogdet(spread)[1])
+            - count * np.log(minnesota.sd(1.0)[0]).sum()
             - size * np.log(design.scale).sum()
         )
 
@@ -62,16 +66,20 @@ class Conjugate:
         """Return the diagonal precision, and the Cholesky factor of the posterior's scale."""
         precision = 1 - self.shares + self.shares / tightness[:, None] ** 2
         explained = self.projected.T / precision[:, None] @ self.projected
+        # The dummy observations shape the coefficients' prior, and say nothing of the covariance.
+        spreads, gaps, _ = self.prior.surprises
+        explained += gaps / (1 + tightness[:, None, None] ** 2 * spreads[0]) @ gaps.T
         return precision, np.linalg.cholesky(self.squares - explained)
 
-    def log_marginal(self, tightness: Any) -> Array:
+    def log_marginal(self, tightness: ArrayLike) -> Array:
         """Return the log marginal likelihood at each tightness; up to a constant, under powers."""
         tightness = np.atleast_1d(tightness)
-        precision, root = self._given(tightness)
+        (precision, root), spreads = self._given(tightness), self.prior.surprises[0][0]
         count, logs = len(self.shapes), np.log(np.diagonal(root, axis1=1, axis2=2))
         return (
             self.constant
-            - count * (len(self.shares) - 1) * np.log(tightness)
+            - self.prior.lag_sd.size * np.log(tightness)
+            + count / 2 * np.log1p(np.outer(tightness**2, spreads)).sum(axis=1)
             - count / 2 * np.log(precision).sum(axis=1)
             - logs @ (2 * self.shapes + np.arange(count)[::-1])
         )
@@ -96,7 +104,7 @@ class Conjugate:
         }
 
 
-def best_tightness(design: Design) -> float:
+def best_tightness(design: Regression) -> float:
     """Return the tightness with the highest marginal likelihood."""
     from scipy.optimize import minimize_scalar
 
@@ -110,7 +118,7 @@ def best_tightness(design: Design) -> float:
 
 
 def _draw_tightness(
-    posterior: Conjugate, prior: Any, power: float, size: int, rng: np.random.Generator
+    posterior: Conjugate, prior: Prior, power: float, size: int, rng: np.random.Generator
 ) -> Array:
     """Invert the marginal posterior's cdf, on a grid that closes in on where its mass is."""
     low, high = prior.limits("tightness", lower=1e-5, upper=1e3)
@@ -126,7 +134,7 @@ def _draw_tightness(
 
 
 def sample(
-    design: Design, priors: dict[str, Any], tightness: float | None, sampling: Sampling
+    design: Regression, priors: Mapping[str, Prior], tightness: float | None, sampling: Sampling
 ) -> dict[str, Array]:
     """Return independent draws, named as `posterior.to_tree` expects."""
     posterior, rng = Conjugate(design, sampling.powers), sampling.rng("conjugate")

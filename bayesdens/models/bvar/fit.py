@@ -1,19 +1,31 @@
 """A fitted BVAR and its forecasts."""
 
-from dataclasses import dataclass, replace
+from __future__ import annotations
+
+from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from bayesdens.data.panel import Panel
 from bayesdens.distributions.base import Array, Seed
 from bayesdens.exceptions import InputError
 from bayesdens.forecast.several import ForecastSet
 from bayesdens.models import lagged
+from bayesdens.models.bvar import layout
+from bayesdens.models.bvar.conditions import PathsByName
 from bayesdens.models.bvar.conjugate import Conjugate
-from bayesdens.models.bvar.design import design_of, differenced, modelled
+from bayesdens.models.bvar.dated_forecasts import forecasts_of
+from bayesdens.models.bvar.regression import Regression, endogenous
 from bayesdens.models.fit import Fit
-from bayesdens.models.volatility import future_shocks, volatility_table
+from bayesdens.models.volatility import volatility_table
+
+if TYPE_CHECKING:
+    from xarray import DataTree
+
+    from bayesdens.models.bvar.model import BVAR
 
 #: The share of explosive draws is counted among about this many, since eigenvalues are slow.
 _ROOTS_CHECKED = 500
@@ -24,8 +36,25 @@ _PARAMETERS = (
     "latest_volatility",
     "impact",
     "intercept",
+    "exogenous",
     "coefficients",
 )
+
+
+def with_labels(tree: DataTree) -> DataTree:
+    """Return the tree with `variable` as a second name for `series`, and `date` for `time`.
+
+    ArviZ keeps "variable" for a dim of its own, so files whose dim has that name are renamed.
+    """
+    tree = tree.copy()
+    for node in tree.children.values():
+        data = node.to_dataset()
+        data = data.rename(variable="series") if "variable" in data.dims else data
+        for name, dim in (("variable", "series"), ("date", "time")):
+            if dim in data.indexes and name not in data.xindexes:
+                data = data.assign_coords({name: (dim, data[dim].to_numpy())}).set_xindex(name)
+        node.dataset = data
+    return tree
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -38,11 +67,58 @@ class BVARFit(Fit):
         The tightness that was given or chosen; None if it is in the posterior.
     """
 
+    model: BVAR
+    data: Panel
     tightness: float | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "idata", with_labels(self.idata))
+        posterior = self.idata["posterior"]
+        if "observed_data" in self.idata.children and "std_coefficients" not in posterior:
+            # PyMC's own functions need the model's free variables.
+            shape, priors = posterior["intercept"].shape[:2], self.model.all_priors()
+            coords = layout.coords_of(self.design, priors)
+            coords["wave"] = np.arange(1, len(self.design.dates))
+            arrays = {
+                name: (("chain", "draw", *layout.DIMS[name]), one.reshape(*shape, *one.shape[1:]))
+                for name, one in self._auxiliary().items()
+            }
+            data = posterior.to_dataset().assign(arrays)
+            posterior.dataset = data.assign_coords(
+                {dim: coords[str(dim)] for dim in data.dims if dim not in data.indexes}
+            )
+        super().__post_init__()
+
+    @cached_property
+    def design(self) -> Regression:
+        """The standardised regression that was estimated."""
+        return self.model._design(self.data)
+
+    def standard_draws(self) -> layout.Standard:
+        """Return the draws in the units of `design`."""
+        names = [name for name in (*_PARAMETERS, "volatility") if name in self.idata["posterior"]]
+        return layout.standardised({name: self.draws(name) for name in names}, self.design)
+
+    def _auxiliary(self) -> dict[str, Array]:
+        return layout.auxiliary(self.standard_draws(), self.design, self.model.all_priors())
+
+    def stored_tree(self, *, everything: bool = False) -> DataTree:
+        """Return `idata` as a file holds it: by default, without what loading computes again."""
+        tree = super().stored_tree(everything=everything).copy()
+        posterior = tree["posterior"]
+        if everything or self.model.edited or "std_coefficients" not in posterior:
+            return tree
+        again = self._auxiliary()
+        if all(name in posterior and np.allclose(self.draws(name), again[name]) for name in again):
+            posterior.dataset = posterior.to_dataset().drop_vars(again)
+        return tree
 
     @property
     def parameters(self) -> list[str]:
-        return [name for name in _PARAMETERS if name in self.idata["posterior"]]
+        """The model's parameters, and any that an edit of `build` adds."""
+        found = list(self.idata["posterior"].data_vars)
+        hidden = (*_PARAMETERS, *layout.AUXILIARY, "volatility")
+        return [n for n in _PARAMETERS if n in found] + [n for n in found if n not in hidden]
 
     def largest_roots(self) -> Array:
         """Return the largest root of each draw. Above 1 is explosive.
@@ -68,12 +144,19 @@ class BVARFit(Fit):
         """
         if self.model.volatility != "constant" or self.tightness is None:
             raise InputError("The marginal likelihood needs constant volatility and one tightness.")
-        return float(Conjugate(design_of(self.model, self.data)).log_marginal(self.tightness)[0])
+        if self.model.edited:
+            raise InputError("The marginal likelihood is known only for the BVAR's own build.")
+        return float(Conjugate(self.design).log_marginal(self.tightness)[0])
 
     def volatility(self, credible: float = 0.9) -> pd.DataFrame:
         """Return the sd of each series' one-step shock by date: `median`, `low` and `high`.
 
         With t shocks it is their scale, which leaves out the outliers.
+
+        Parameters
+        ----------
+        credible
+            The posterior probability between `low` and `high`, 0.9 by default.
         """
         posterior = self.idata["posterior"]
         dates = pd.PeriodIndex(self.idata["observed_data"]["time"].to_numpy(), freq=self.data.freq)
@@ -82,44 +165,66 @@ class BVARFit(Fit):
         else:
             paths = self.draws("latest_volatility")[:, None]
         impact = self.draws("impact") if "impact" in posterior else None
-        return volatility_table(paths, impact, dates, self.data.names, credible)
+        return volatility_table(paths, impact, dates, endogenous(self.model, self.data), credible)
 
     def forecast(
-        self, steps: int | None = None, *, seed: Seed = None, paths: int | None = None
+        self,
+        steps: int | None = None,
+        *,
+        seed: Seed = None,
+        paths: int | None = None,
+        conditions: PathsByName | None = None,
+        exogenous: PathsByName | None = None,
+        update_parameters: bool = True,
     ) -> ForecastSet:
-        """Return joint paths of every series, up to the horizon `steps` (8 by default).
+        """Return joint paths of every series, given any conditions on their future.
 
-        There are at least `paths` of them (4000 by default), and as many from each draw.
+        Parameters
+        ----------
+        steps
+            The longest horizon, 8 by default.
+        seed
+            Fixes the paths; by default the fit's own seed does.
+        paths
+            The least number of paths, 4000 by default. Every posterior draw gives as many.
+        conditions
+            A path for each of some series; by default none. A path is a Series or a mapping by
+            period, a list from the first step on, or one number for all steps. A year's label
+            means its average. An entry is a number, ``{"value": 2, "sd": 0.5}``, or a range such
+            as ``{"lower": 1, "upper": 3}``; those keys may also hold whole paths. Spreads are
+            correlated as the model's own forecasts are, unless ``"independent": True``.
+        exogenous
+            A path for each exogenous series. By default it is what the data hold of the future.
+        update_parameters
+            Whether the conditions and a ragged edge also count as evidence on the parameters, as
+            they do by default. Future volatilities respond to them either way.
+
+        Returns
+        -------
+        ForecastSet
+            A Forecast for each series, whose paths have weights if there are conditions or a
+            ragged edge. Under conditions, its `baseline` is the forecast without them.
+            ``notes["conditions"]`` then gives each condition's percentile in the baseline, and
+            ``notes["surprise"]`` the share of the baseline's paths that are further out than the
+            conditions as a whole. A small share means that the model finds them unlikely.
+
+        References
+        ----------
+        Waggoner & Zha (1999), Conditional forecasts in dynamic multivariate models.
+
+        Examples
+        --------
+        >>> import bayesdens as bd
+        >>> fit = bd.BVAR(lags=2, volatility="constant").fit(bd.datasets.us_macro(), seed=1)
+        >>> given = {"interest_rate": {"2009Q4 to 2010Q2": 0.25}, "inflation": {2010: (1, 3)}}
+        >>> forecasts = fit.forecast(8, conditions=given)
+        >>> forecasts["gdp"].notes["conditions"]["condition"].tolist()
+        ['0.25', '0.25', '0.25', 'from 1 to 3']
         """
-        names, lags = self.data.names, self.model.lags
-        histories = pd.DataFrame({name: self.data.history(name) for name in names})
-        known = histories.loc[: self.data.origins[-1]].dropna()
-        last, recent = known.index[-1], modelled(self.model, known).to_numpy()[: -lags - 1 : -1]
-        count = lagged.periods_ahead(self.data, last, steps)
-
-        posterior = {name: self.draws(name) for name in self.parameters}
-        size = len(posterior["intercept"])
-        owners = lagged.path_owners(size, paths)
-        slopes = posterior["coefficients"].reshape(size, len(names), -1)
-        # Shaped (repeat, draw, regressor), so that the coefficients need not be copied.
-        state = np.tile(recent.ravel(), (len(owners) // size, size, 1))
-        shocks = future_shocks(posterior, owners, self.rng(seed))
-        values = np.empty((len(owners), count, len(names)))
-        with np.errstate(over="ignore", invalid="ignore"):
-            for step in range(count):
-                new = posterior["intercept"] + np.matvec(slopes, state)
-                new += next(shocks).reshape(new.shape)
-                state = np.concatenate([new, state[..., : -len(names)]], axis=-1)
-                values[:, step] = new.reshape(len(owners), -1)
-            flags = differenced(self.model, names)
-            values[..., flags] = known.to_numpy()[-1, flags] + values[..., flags].cumsum(axis=1)
-
-        notes = {"explosive_share": self.explosive_share}
-        forecasts = (
-            lagged.dated_paths(self.data, name, last, values[..., i])
-            for i, name in enumerate(names)
+        rng = self.rng(seed)
+        return self._as_saved(
+            forecasts_of(self, steps, paths, conditions, exogenous, update_parameters, rng)
         )
-        return ForecastSet({str(one.name): replace(one, notes=notes) for one in forecasts})
 
     def _describe(self) -> list[str]:
         chosen = "" if self.tightness is None else f"Tightness {self.tightness:.3g}. "

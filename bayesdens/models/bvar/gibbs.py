@@ -1,6 +1,6 @@
 """Running the Gibbs sampler of the BVAR with stochastic volatility."""
 
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -8,8 +8,8 @@ from bayesdens.distributions.base import Array
 from bayesdens.exceptions import InputError
 from bayesdens.models.base import LIKELIHOOD, Sampling
 from bayesdens.models.bvar import kernels
-from bayesdens.models.bvar.design import Design
-from bayesdens.models.bvar.scalar_priors import encode
+from bayesdens.models.bvar.regression import Regression
+from bayesdens.models.priors import Prior
 from bayesdens.models.volatility import LOWER
 from bayesdens.progress import progress_bar
 
@@ -19,6 +19,17 @@ SWEEPS = 4
 T_SWEEPS = 8
 _BLOCK = 50  # Draws between returns to Python, where Ctrl-C is heard.
 _TYPICAL = {"tightness": 0.2, "average_volatility": 1.0, "volatility_step": 0.15, "nu": 10.0}
+#: A positive parameter's prior is tabulated on so many points, between these limits at most.
+_POINTS, _LIMITS = 2**14, (1e-9, 1e6)
+
+
+def tabulate(prior: Prior, name: str, power: float) -> Array:
+    """Return the row that `kernels.log_prior` reads, for a prior of any family."""
+    low, high = np.log(np.clip(prior.limits(name, lower=LOWER[name]), *_LIMITS))
+    # A density may be zero or infinite at the very ends of its support.
+    points = np.exp(np.linspace(low + 1e-9, high - 1e-9, _POINTS))
+    logs = np.maximum(prior.logpdf(points, lower=LOWER[name]), -1e300)
+    return np.r_[low, high, power * logs]
 
 
 class Chain:
@@ -26,8 +37,8 @@ class Chain:
 
     def __init__(
         self,
-        design: Design,
-        priors: dict[str, Any],
+        design: Regression,
+        priors: Mapping[str, Prior],
         tightness: float | None,
         powers: dict[str, float],
         rng: np.random.Generator,
@@ -43,18 +54,22 @@ class Chain:
             values = priors[name].parameters
             return values["mu"], powers.get(name, 1.0) / values["sigma"] ** 2
 
-        (mean, precision), self.impact_prior = normal("intercept"), normal("impact")
-        self.mean = np.column_stack([np.full(count, mean), design.prior_mean])
-        self.precision = np.column_stack([np.full(count, precision), design.prior_sd**-2])
-        self.scalars = np.zeros((len(kernels.SCALARS), 7))
+        prior, self.impact_prior = design.prior, np.array(normal("impact"))
+        self.mean, self.precision = prior.mean, prior.sd(1.0) ** -2
+        for name, columns in (("intercept", slice(1)), ("exogenous", slice(1, prior.fixed))):
+            if name in priors:
+                self.mean[:, columns], self.precision[:, columns] = normal(name)
+        self.dummies = (prior.dummy_x.T.copy(), prior.dummy_y.T.copy(), prior.fixed)
+        self.surprises = np.array([np.r_[0.0, part.ravel()] for part in prior.surprises[:2]])
+        self.scalars = np.zeros((len(kernels.SCALARS), 2 + _POINTS))
         start = {"nu": np.full(count, np.inf), "tightness": np.full(count, tightness)}
         for row, name in enumerate(kernels.SCALARS):
             if name in priors:
                 low, high = priors[name].limits(name, lower=LOWER[name])
-                self.scalars[row] = encode(priors[name], low, high, powers.get(name, 1.0))
+                self.scalars[row] = tabulate(priors[name], name, powers.get(name, 1.0))
                 # Chains start apart, so that R-hat means something.
                 spread = _TYPICAL[name] * np.exp(rng.uniform(-0.7, 0.7, count))
-                inside = low + rng.uniform(0.2, 0.8, count) * min(high - low, _TYPICAL[name])
+                inside = low + rng.uniform(0.2, 0.8, count) * np.minimum(high - low, _TYPICAL[name])
                 start[name] = np.where((spread > low) & (spread < high), spread, inside)
 
         self.beta, self.impact = self.mean.copy(), np.zeros((count, count))
@@ -69,7 +84,8 @@ class Chain:
             self.xt,
             self.yt,
             self.power,
-            (self.mean, self.precision, self.impact_prior, self.scalars),
+            (self.mean, self.precision, self.impact_prior, self.scalars, self.surprises),
+            self.dummies,
             self.free,
             self.interweave,
             (self.beta, self.impact, self.log_variance, self.step, self.nu, self.tightness),
@@ -79,7 +95,7 @@ class Chain:
 
 
 def sample(
-    design: Design, priors: dict[str, Any], tightness: float | None, sampling: Sampling
+    design: Regression, priors: Mapping[str, Prior], tightness: float | None, sampling: Sampling
 ) -> dict[str, Array]:
     """Return the draws of all chains, named as `posterior.to_tree` expects."""
     size, (dates, count) = sampling.chains * sampling.draws, design.y.shape

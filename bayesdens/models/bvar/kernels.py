@@ -5,15 +5,14 @@ Arrays have time on their last axis. The likelihood may be raised to a `power`.
 
 import math
 from functools import cache
-from typing import Any
 
 import numpy as np
-from numba import njit
+from numpy.random import Generator
 
+from bayesdens.compiled import kernel
 from bayesdens.distributions.base import Array
-from bayesdens.models.bvar.scalar_priors import log_prior
 
-#: The rows of the table of encoded priors.
+#: The rows of the table of priors, each of which `log_prior` reads.
 SCALARS = ("volatility_step", "nu", "tightness", "average_volatility")
 _STEP, _NU, _TIGHTNESS, _AVERAGE = range(4)
 _WOVEN = 4  # The step again, but with the shape of the path held fixed.
@@ -26,9 +25,9 @@ VARIANCES = np.array([0.11265, 0.17788, 0.26768, 0.40611, 0.62699, 0.98583, 1.57
 # fmt: on
 _FIRST, _PER_UNIT, _CELLS = -26.0, 128, 128 * 32
 
-_compiled = njit(cache=True, error_model="numpy")
+_compiled = kernel()
 # Reordered sums can use vector instructions. NaN and infinity keep their meaning.
-_vectorised = njit(cache=True, error_model="numpy", fastmath={"reassoc", "contract"})
+_vectorised = kernel(fastmath={"reassoc", "contract"})
 
 
 @cache
@@ -45,6 +44,19 @@ def indicator_tables() -> tuple[Array, Array]:
 
 
 @_compiled
+def log_prior(row: Array, log: float) -> float:
+    """Return a positive parameter's log prior density at exp(`log`), by interpolation.
+
+    `row` holds the two ends of an even grid of logs, and then the log density at its points.
+    """
+    place = (log - row[0]) / (row[1] - row[0]) * (len(row) - 3)
+    if not 0 < place < len(row) - 3:
+        return -math.inf
+    cell = int(place)
+    return row[2 + cell] + (place - cell) * (row[3 + cell] - row[2 + cell])
+
+
+@_compiled
 def _cell(gap: float) -> int:
     place = (gap - _FIRST) * _PER_UNIT
     return int(min(place, _CELLS - 1.0)) if place > 0 else 0
@@ -52,7 +64,13 @@ def _cell(gap: float) -> int:
 
 @_vectorised
 def _regress(
-    xt: Array, weights: Array, weighted: Array, mean: Array, precision: Array, out: Array, rng: Any
+    xt: Array,
+    weights: Array,
+    weighted: Array,
+    mean: Array,
+    precision: Array,
+    out: Array,
+    rng: Generator,
 ) -> None:
     """Draw the coefficients of a weighted regression on the first `len(mean)` rows of `xt`.
 
@@ -126,12 +144,17 @@ def _factorise(step: float, work: Array) -> float:
 def _log_target(kind: int, log: float, priors: Array, work: Array, power: float) -> float:
     """Return the conditional log density of the log of a scalar parameter."""
     x = math.exp(log)
-    value = log_prior(priors[_STEP if kind == _WOVEN else kind], x) + log
+    value = log_prior(priors[_STEP if kind == _WOVEN else kind], log) + log
     if value == -math.inf:
         return value
     if kind == _STEP:
         return value + _factorise(x, work)
-    if kind == _TIGHTNESS:  # `work` holds the number of coefficients and their sum of squares.
+    if kind == _TIGHTNESS:
+        # `work` holds the number of coefficients and their sum of squares. Its other columns are
+        # `Minnesota.surprises`, which make the prior with dummy observations integrate to one.
+        for k in range(1, work.shape[1]):
+            variance = 1 + x * x * work[0, k]
+            value += (math.log(variance) + work[1, k] ** 2 / variance) / 2
         return value - work[0, 0] * log - work[1, 0] / (2 * x * x)
     # What is left is a t likelihood. `work` holds the squared shocks, the path's shape and nu.
     size, product, total = work.shape[1], 1.0, 0.0
@@ -146,7 +169,7 @@ def _log_target(kind: int, log: float, priors: Array, work: Array, power: float)
 
 
 @_compiled
-def _slice(kind: int, x: float, priors: Array, work: Array, power: float, rng: Any) -> float:
+def _slice(kind: int, x: float, priors: Array, work: Array, power: float, rng: Generator) -> float:
     """Make a reversible slice move (Neal 2003) in the log of x. `work` is left at the result."""
     start = math.log(x)
     level = _log_target(kind, start, priors, work, power) + math.log(rng.random())
@@ -172,7 +195,7 @@ def _draw_volatility(
     power: float,
     priors: Array,
     tables: tuple[Array, Array],
-    rng: Any,
+    rng: Generator,
 ) -> float:
     """Update a path of log variances, `inverse` = exp(-path), and the step's sd, which is returned.
 
@@ -197,7 +220,7 @@ def _draw_volatility(
         )
         mean += path[t]
     # The prior is on the geometric mean of the sd, so its log carries a Jacobian.
-    before += log_prior(priors[_AVERAGE], math.exp(mean / (2 * size))) + mean / (2 * size)
+    before += log_prior(priors[_AVERAGE], mean / (2 * size)) + mean / (2 * size)
 
     proposal = _slice(np.int64(_STEP), step, priors, work, power, rng)
     after, mean, value = 0.0, 0.0, 0.0
@@ -214,7 +237,7 @@ def _draw_volatility(
             + (gap - squares[t] * work[6, t] + (gap - MEANS[k]) ** 2 * work[0, t]) / 2
         )
         mean += value
-    after += log_prior(priors[_AVERAGE], math.exp(mean / (2 * size))) + mean / (2 * size)
+    after += log_prior(priors[_AVERAGE], mean / (2 * size)) + mean / (2 * size)
     if not math.log(rng.random()) < after - before:
         return step
     for t in range(size):
@@ -231,7 +254,7 @@ def _interweave(
     nu: float,
     power: float,
     priors: Array,
-    rng: Any,
+    rng: Generator,
 ) -> float:
     """Stretch a path about its mean together with its step, under the t likelihood itself.
 
@@ -257,24 +280,29 @@ def advance(
     xt: Array,
     yt: Array,
     power: float,
-    priors: tuple[Any, ...],
+    priors: tuple[Array, Array, Array, Array, Array],
+    dummies: tuple[Array, Array, int],
     free: tuple[bool, bool],
     interweave: bool,
     state: tuple[Array, ...],
     tables: tuple[Array, Array],
-    rng: Any,
+    rng: Generator,
 ) -> None:
     """Make `sweeps` sweeps, changing `state` in place. `gibbs.Chain` lays out the arguments."""
-    mean, precision, impact_prior, scalars = priors
+    mean, precision, impact_prior, scalars, surprises = priors
+    dummy_xt, dummy_yt, fixed = dummies
     beta, impact, paths, step, nu, tightness = state
     (count, size), width = yt.shape, len(xt)
     residuals, shocks = np.empty((count, size)), np.empty((count, size))
     inverse, weights = np.empty((count, size)), np.empty((count, size))
     work, prior = np.empty((3, size)), np.empty((3, width))
+    # In the coefficients' regressions, the dummy observations follow the data, with unit weights.
+    stacked = np.concatenate((xt, dummy_xt), axis=1)
+    weight_of, weighted = np.ones(stacked.shape[1]), np.empty(stacked.shape[1])
     for i in range(count):
         _subtract(yt[i], xt, beta[i], residuals[i])
         _subtract(residuals[i], residuals, impact[i, :i], shocks[i])
-        prior[1, i], prior[2, i] = impact_prior
+        prior[1, i], prior[2, i] = impact_prior[0], impact_prior[1]
         for t in range(size):
             inverse[i, t] = math.exp(-paths[i, t])
 
@@ -304,16 +332,18 @@ def advance(
         # Carriero, Chan, Clark & Marcellino (2022).
         for j in range(count):
             for t in range(size):
-                work[0, t], work[1, t] = 0.0, 0.0
+                weight_of[t], weighted[t] = 0.0, 0.0
+            for t in range(dummy_yt.shape[1]):
+                weighted[size + t] = dummy_yt[j, t]
             for i in range(j, count):
                 entry = 1.0 if i == j else -impact[i, j]
                 for t in range(size):
                     shocks[i, t] -= entry * residuals[j, t]
-                    work[0, t] += entry * entry * weights[i, t]
-                    work[1, t] += entry * weights[i, t] * (shocks[i, t] + entry * yt[j, t])
+                    weight_of[t] += entry * entry * weights[i, t]
+                    weighted[t] += entry * weights[i, t] * (shocks[i, t] + entry * yt[j, t])
             for k in range(width):
-                prior[0, k] = precision[j, k] / (tightness[0] ** 2 if k else 1.0)
-            _regress(xt, work[0], work[1], mean[j], prior[0], beta[j], rng)
+                prior[0, k] = precision[j, k] / (tightness[0] ** 2 if k >= fixed else 1.0)
+            _regress(stacked, weight_of, weighted, mean[j], prior[0], beta[j], rng)
             _subtract(yt[j], xt, beta[j], residuals[j])
             for i in range(j, count):
                 entry = 1.0 if i == j else -impact[i, j]
@@ -327,8 +357,9 @@ def advance(
             _subtract(residuals[i], residuals, impact[i, :i], shocks[i])
 
         if free[1]:
-            work[0, 0], work[1, 0] = count * (width - 1), 0.0
+            surprises[0, 0], surprises[1, 0] = count * (width - fixed), 0.0
             for j in range(count):
-                for k in range(1, width):
-                    work[1, 0] += precision[j, k] * (beta[j, k] - mean[j, k]) ** 2
-            tightness[0] = _slice(np.int64(_TIGHTNESS), tightness[0], scalars, work, power, rng)
+                for k in range(fixed, width):
+                    surprises[1, 0] += precision[j, k] * (beta[j, k] - mean[j, k]) ** 2
+            kind = np.int64(_TIGHTNESS)
+            tightness[0] = _slice(kind, tightness[0], scalars, surprises, power, rng)

@@ -1,153 +1,158 @@
-"""One ArviZ tree from any of the BVAR's samplers.
+"""What the PyMC model would give for a sampler's draws, in NumPy, so that nothing is compiled."""
 
-A sampler gives standardised draws, with the chains end to end: `beta` (equation, regressor),
-`impact` (pair), `volatility` (time or 1, equation), and those of `volatility_step`, `nu` and
-`tightness` that the model has.
-"""
+from __future__ import annotations
 
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import gammaln
 
 from bayesdens.distributions.base import Array
 from bayesdens.models.base import Sampling
-from bayesdens.models.bvar import conjugate
-from bayesdens.models.bvar.design import Design
-from bayesdens.models.fit import TOTAL_LIKELIHOOD
-from bayesdens.models.tree import make_tree
-from bayesdens.models.volatility import LOWER, impact_matrix, log_density
+from bayesdens.models.bvar import layout
+from bayesdens.models.bvar.conjugate import prior_shapes
+from bayesdens.models.bvar.layout import UNIT_FREE, Standard
+from bayesdens.models.bvar.regression import Regression
+from bayesdens.models.inference.marks import TOTAL_LIKELIHOOD
+from bayesdens.models.inference.tree import make_tree
+from bayesdens.models.priors import Prior
+from bayesdens.models.volatility import (
+    LOWER,
+    draw_shock_prior,
+    impact_matrix,
+    loadings,
+    log_density,
+)
 
-_UNIT_FREE = ("volatility_step", "nu", "tightness")
+if TYPE_CHECKING:
+    from xarray import DataTree
+
 _BLOCK = 100
-_DIMS = {
-    "coefficients": ("equation", "lag", "variable"),
-    "impact": ("pair",),
-    "volatility": ("time", "equation"),
-    "y": ("time", "equation"),
-} | dict.fromkeys(("intercept", "latest_volatility", "volatility_step", "nu"), ("equation",))
 
 
-def from_graph(tree: Any, design: Design) -> tuple[dict[str, Array], dict[str, Array]]:
-    """Return the standardised draws in a tree of the PyMC model, and the sampler's statistics."""
-    posterior = (
-        tree["posterior"].to_dataset().transpose("chain", "draw", ..., "equation", "regressor")
-    )
-    values = {k: v.to_numpy().reshape(-1, *v.shape[2:]) for k, v in posterior.data_vars.items()}
-    volatility = values.get("volatility", values["latest_volatility"][:, None])
-    draws = {
-        "beta": np.concatenate([values["std_intercept"][..., None], values["std_coefficients"]], 2),
-        "impact": values.get("std_impact", np.empty((len(volatility), 0))),
-        "volatility": volatility / design.scale,
-    }
-    stats = {name: value.to_numpy() for name, value in tree["sample_stats"].data_vars.items()}
-    return draws | {name: values[name] for name in _UNIT_FREE if name in values}, stats
+def _tightness(draws: Standard, fixed: float | None) -> Array:
+    return draws.get("tightness", np.full(len(draws["volatility"]), fixed))
+
+
+def draw_prior(
+    design: Regression,
+    priors: Mapping[str, Prior],
+    tightness: float | None,
+    size: int,
+    rng: np.random.Generator,
+) -> Standard:
+    """Return draws from the prior. A tightness of None is a parameter."""
+    (dates, count), root = design.y.shape, None
+    if "covariance" in priors:
+        sd = np.sqrt(0.5 / rng.gamma(prior_shapes(count), size=(size, count)))
+        draws = {"impact": rng.normal(0, sd[:, design.pairs[0]]), "volatility": sd[:, None]}
+        root = loadings(draws["impact"], size, count) * sd[:, None]
+    else:
+        draws = draw_shock_prior(priors, (size, dates, count), rng)
+    if tightness is None:
+        draws["tightness"] = priors["tightness"].rvs(size, rng, lower=0)
+    beta = design.prior.draw(_tightness(draws, tightness), rng, root)
+    for name, block in _own_priors(beta, design, priors).items():
+        block[:] = priors[name].rvs(block.shape, rng)
+    return draws | {"beta": beta}
+
+
+def _own_priors(beta: Array, design: Regression, priors: Mapping[str, Prior]) -> dict[str, Array]:
+    """Return views of the coefficients that have priors of their own."""
+    blocks = {"intercept": beta[..., 0], "exogenous": beta[..., 1 : design.prior.fixed]}
+    return {name: block for name, block in blocks.items() if name in priors}
+
+
+def coefficients_term(
+    draws: Standard, design: Regression, priors: Mapping[str, Prior], tightness: float | None
+) -> Array:
+    """Return the exponent of the coefficients' prior, so that a power scales their variances."""
+    beta, whiten = draws["beta"], None
+    if "covariance" in priors:
+        size, count = beta.shape[:2]
+        unmix = np.eye(count) - impact_matrix(draws["impact"], size, count)
+        whiten = unmix / draws["volatility"].mT
+    return design.prior.exponent(beta, _tightness(draws, tightness), whiten)
 
 
 def log_priors(
-    draws: dict[str, Array], design: Design, priors: dict[str, Any], tightness: float | None
+    draws: Standard, design: Regression, priors: Mapping[str, Prior], tightness: float | None
 ) -> dict[str, Array]:
-    """Return the log density of each named prior at each draw.
-
-    That of the coefficients is the exponent alone, so that a power on it scales their variances.
-    """
-    beta, volatility = draws["beta"], draws["volatility"]
-    size, count = beta.shape[:2]
-    spread = draws.get("tightness", np.full(size, tightness))[:, None, None] * design.prior_sd
-    gaps = beta[..., 1:] - design.prior_mean
-    values = {name: draws[name] for name in _UNIT_FREE if name in draws}
+    """Return the log density of each named prior at each draw."""
+    terms = {"coefficients": coefficients_term(draws, design, priors, tightness)}
+    values = {name: draws[name] for name in UNIT_FREE if name in draws}
     if "covariance" in priors:
-        sd, shapes = volatility[:, 0], conjugate.prior_shapes(count)
-        gaps -= impact_matrix(draws["impact"], size, count) @ gaps
+        sd, shapes = draws["volatility"][:, 0], prior_shapes(len(design.names))
         inverse_gamma = (
             -shapes * np.log(2) - gammaln(shapes) - 2 * (shapes + 1) * np.log(sd) - 0.5 / sd**2
         )
         impacts = log_density(draws["impact"], sd[:, design.pairs[0]], None)
-        terms = {
-            "coefficients": -0.5 * (gaps / spread / sd[..., None]) ** 2,
-            "covariance": np.hstack([inverse_gamma, impacts]),
-        }
+        terms["covariance"] = np.hstack([inverse_gamma, impacts])
     else:
-        terms = {"coefficients": -0.5 * (gaps / spread) ** 2}
-        values |= {"intercept": beta[..., 0], "impact": draws["impact"]}
-        values["average_volatility"] = np.exp(np.log(volatility).mean(axis=1))
+        values |= _own_priors(draws["beta"], design, priors) | {"impact": draws["impact"]}
+        values["average_volatility"] = np.exp(np.log(draws["volatility"]).mean(axis=1))
     for name, value in values.items():
         terms[name] = priors[name].logpdf(value, lower=LOWER.get(name, -np.inf))
     return {name: term.sum(axis=tuple(range(1, term.ndim))) for name, term in terms.items()}
 
 
-def _likelihood(
-    draws: dict[str, Array], design: Design, sampling: Sampling
-) -> tuple[Array, dict[str, Array]]:
-    """Return each draw's log likelihood, and the pointwise groups unless they are not wanted."""
+def _shocks(draws: Standard, design: Regression) -> Iterator[tuple[Array, Array, Array | None]]:
+    """Yield the sample's orthogonal shocks, their scales and `nu`, for one block after another."""
     size, count = draws["beta"].shape[:2]
-    names = () if sampling.posterior_only else ("log_likelihood", "posterior_predictive")
-    groups = {name: np.empty((size, *design.y.shape)) for name in names}
-    total, rng = np.empty(size), sampling.rng("predictive")
     for start in range(0, size, _BLOCK):
         rows = slice(start, start + _BLOCK)
         shocks = design.y - design.x @ draws["beta"][rows].mT
         shocks -= shocks @ impact_matrix(draws["impact"][rows], len(shocks), count).mT
-        shocks *= design.scale
-        scale = draws["volatility"][rows] * design.scale
         nu = draws["nu"][rows, None] if "nu" in draws else None
-        pointwise = log_density(shocks, scale, nu)
-        total[rows] = pointwise.sum(axis=(1, 2))
-        if groups:
-            noise = (
-                rng.standard_normal(shocks.shape)
-                if nu is None
-                else rng.standard_t(nu, shocks.shape)
-            )
-            groups["log_likelihood"][rows] = pointwise
-            groups["posterior_predictive"][rows] = design.observed - shocks + scale * noise
-    return total, groups
+        yield shocks * design.scale, draws["volatility"][rows] * design.scale, nu
 
 
-def _in_units(draws: dict[str, Array], design: Design) -> dict[str, Array]:
-    """Return the parameters in the data's units."""
-    beta, scale, (rows, columns) = draws["beta"], design.scale, design.pairs
-    size, count = beta.shape[:2]
-    coefficients = beta[..., 1:].reshape(size, count, -1, count) * scale[:, None, None] / scale
-    posterior = {
-        "intercept": design.centre
-        + scale * beta[..., 0]
-        - coefficients.sum(axis=2) @ design.centre,
-        "coefficients": coefficients,
-    }
-    if count > 1:
-        posterior["impact"] = draws["impact"] * scale[rows] / scale[columns]
-    posterior["latest_volatility"] = draws["volatility"][:, -1] * scale
-    posterior |= {name: draws[name] for name in _UNIT_FREE if name in draws}
-    if "volatility_step" in draws:
-        posterior["volatility"] = draws["volatility"] * scale
-    return posterior
+def pointwise_log_likelihood(draws: Standard, design: Regression) -> Array:
+    """Return the log density of each observation, given its lags and the series before it."""
+    return np.concatenate([log_density(*block) for block in _shocks(draws, design)])
 
 
-def prior_tree(draws: dict[str, Array], design: Design) -> Any:
+def total_log_likelihood(draws: Standard, design: Regression) -> Array:
+    """Return each draw's log likelihood."""
+    return np.concatenate([log_density(*one).sum(axis=(1, 2)) for one in _shocks(draws, design)])
+
+
+def replicates(draws: Standard, design: Regression, rng: np.random.Generator) -> Array:
+    """Return a fresh value of each observation, given its lags and the series before it."""
+    blocks = []
+    for shocks, scale, nu in _shocks(draws, design):
+        shape = shocks.shape
+        noise = rng.standard_normal(shape) if nu is None else rng.standard_t(nu, shape)
+        blocks.append(design.observed - shocks + scale * noise)
+    return np.concatenate(blocks)
+
+
+def prior_tree(draws: Standard, design: Regression, priors: Mapping[str, Prior]) -> DataTree:
     """Return draws from the prior as a posterior with one chain."""
-    values = {name: value[None] for name, value in _in_units(draws, design).items()}
-    return make_tree({"posterior": values}, dims=_DIMS, coords=design.coords)
+    values = {name: one[None] for name, one in layout.parameters_of(draws, design).items()}
+    coords = layout.coords_of(design, priors)
+    return make_tree({"posterior": values}, dims=layout.DIMS, coords=coords)
 
 
 def to_tree(
-    draws: dict[str, Array],
-    design: Design,
-    priors: dict[str, Any],
+    draws: Standard,
+    design: Regression,
+    priors: Mapping[str, Prior],
     tightness: float | None,
     sampling: Sampling,
-    stats: dict[str, Array] | None = None,
-) -> Any:
-    """Return the tree of a fit, with its parameters in the data's units."""
-    total, pointwise = _likelihood(draws, design, sampling)
-    flat = {name: {"y": values} for name, values in pointwise.items()}
-    flat |= {"posterior": _in_units(draws, design), "sample_stats": {TOTAL_LIKELIHOOD: total}}
-    flat["log_prior"] = log_priors(draws, design, priors, tightness)
+) -> DataTree:
+    """Return the tree of a fit, without the `AUXILIARY` variables, which the fit adds."""
+    flat = {
+        "posterior": layout.parameters_of(draws, design),
+        "sample_stats": {TOTAL_LIKELIHOOD: total_log_likelihood(draws, design)},
+        "log_prior": log_priors(draws, design, priors, tightness),
+    }
     shape = (sampling.chains, sampling.draws)
     groups = {
         group: {name: v.reshape(*shape, *v.shape[1:]) for name, v in variables.items()}
         for group, variables in flat.items()
     }
-    groups["sample_stats"] = (stats or {}) | groups["sample_stats"]
     groups["observed_data"] = {"y": design.observed}
-    return make_tree(groups, dims=_DIMS, coords=design.coords)
+    groups["constant_data"] = layout.constants(design, priors, tightness)
+    return make_tree(groups, dims=layout.DIMS, coords=layout.coords_of(design, priors))

@@ -7,29 +7,9 @@ from scipy import stats
 
 import bayesdens as bd
 from bayesdens.exceptions import InputError
-from bayesdens.models.base import Sampling
-from bayesdens.models.bvar import BVARFit
-from bayesdens.models.tree import make_tree
+from tests.models.bvar.known_vars import fixed
 
 PATHS = 200_000
-
-
-def fixed(coefficients, sd, ending=(0.0, 1.0), differences=False, **others):
-    """Return a fit whose posterior is one point. `coefficients` is (equation, lag, variable)."""
-    coefficients = np.array(coefficients, dtype=float)
-    coefficients = coefficients[None, :, None] if coefficients.ndim == 1 else coefficients
-    count, lags, _ = coefficients.shape
-    values = {"coefficients": coefficients, "intercept": np.zeros(count), "latest_volatility": sd}
-    posterior = {
-        k: np.atleast_1d(v).astype(float)[None, None] for k, v in (values | others).items()
-    }
-    dates = pd.period_range(end="2024Q4", periods=len(ending), freq="Q")
-    return BVARFit(
-        model=bd.BVAR(lags=lags, differences=differences),
-        data=bd.Panel(pd.DataFrame(list(ending), dates, list("ab")[:count])),
-        sampling=Sampling(seed=1),
-        idata=make_tree({"posterior": posterior}, dims={}, coords={}),
-    )
 
 
 def test_lags_are_shifted():

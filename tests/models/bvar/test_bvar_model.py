@@ -11,7 +11,10 @@ import bayesdens as bd
 from bayesdens.exceptions import EstimationWarning, InputError
 from bayesdens.models.bvar import gibbs
 
-pytestmark = pytest.mark.filterwarnings("ignore::bayesdens.exceptions.SamplingWarning")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore::bayesdens.exceptions.SamplingWarning"),
+]
 
 US = bd.datasets.us_macro()
 DATA = US.loc["1985Q1":"2006Q4", ["gdp", "inflation"]]
@@ -50,7 +53,7 @@ def test_a_sensitivity_study_runs(fit):
 def test_figures_have_a_panel_for_each_series(fit):
     fans, paths = bd.plot_fans(fit.forecast(), levels=[0.5, 0.9]), bd.plot_volatility(fit)
     for figure in (fans, paths):
-        assert [ax.get_title("left") for ax in figure.axes] == ["gdp", "inflation"]
+        assert [ax.get_title("left") for ax in figure.axes] == ["GDP", "Inflation"]
         assert figure.axes[0].get_ylabel() == "per cent, annual rate"
     assert "90% shortest band" in [text.get_text() for text in fans.legends[0].texts]
     np.testing.assert_allclose(paths.axes[1].lines[0].get_ydata(), fit.volatility()["median"][200:])
@@ -172,7 +175,7 @@ def test_unusable_data_are_named(data, message):
         ({"tightness": "marginal_likelihood"}, "only constant volatility"),
         ({"tightness": 0.1, "priors": {"tightness": "Gamma(2, 2)"}}, "Unknown prior 'tightness'"),
         ({"priors": {"intercept": "Normal(0, 1)"}}, r"\* scale"),
-        ({"priors": {"impact": "Laplace(0, 1) * scale"}}, "use sampler='nuts'"),
+        ({"priors": {"impact": "Laplace(0, 1) * scale"}}, "Use sampler='nuts'"),
         ({"shocks": "t", "priors": {"nu": "Flat"}}, "flat prior on nu"),
         ({"variables": ["gpd"]}, "did you mean 'gdp'"),
         ({"differences": ["gpd"]}, "did you mean 'gdp'"),

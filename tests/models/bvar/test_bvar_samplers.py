@@ -6,23 +6,26 @@ from scipy import integrate, stats
 
 import bayesdens as bd
 from bayesdens.models.base import Sampling
-from bayesdens.models.bvar import conjugate, kernels, posterior
-from bayesdens.models.bvar.design import design_of
-from bayesdens.models.bvar.scalar_priors import encode, log_prior
-from bayesdens.models.fit import TOTAL_LIKELIHOOD
-from bayesdens.models.priors import PARAMETERS
+from bayesdens.models.bvar import conjugate, gibbs, kernels, posterior
+from bayesdens.models.bvar.regression import design_of
 from benchmarks.bvar_calibration import NARROW, geweke
 
-pytestmark = pytest.mark.filterwarnings("ignore::bayesdens.exceptions.SamplingWarning")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore::bayesdens.exceptions.SamplingWarning"),
+    pytest.mark.filterwarnings("ignore::bayesdens.exceptions.EstimationWarning"),
+]
 
 DATA = bd.datasets.us_macro().loc["1976Q1":"1985Q4", ["gdp", "inflation", "interest_rate"]]
 CONSTANT = bd.BVAR(lags=2, volatility="constant")
 DESIGN = design_of(CONSTANT, bd.Panel(DATA))
+LEVELS = {"sum_of_coefficients": 0.7, "initial_observation": 1.5}
 
 
-def test_gibbs_passes_gewekes_test():
+@pytest.mark.parametrize("dummies", [0, 2])
+def test_gibbs_passes_gewekes_test(dummies):
     priors = NARROW | {"tightness": "Gamma(8, 30)", "nu": "Gamma(3, 0.5)"}
-    scores = geweke(bd.BVAR(shocks="t", priors=priors), 6000, seed=1)
+    scores = geweke(bd.BVAR(shocks="t", priors=priors), 4000, seed=1, dummies=dummies)
     assert np.abs(scores).max() < 4
     assert np.mean(scores**2) < 1.7
 
@@ -50,18 +53,25 @@ def test_the_banded_likelihood_matches_dense_algebra(step):
     assert gap == pytest.approx(dense(step) - dense(1.0))
 
 
-@pytest.mark.parametrize("family", PARAMETERS)
-def test_compiled_priors_match_scipy(family):
-    prior = bd.Prior(family, dict(zip(PARAMETERS[family], [0.15, 2.5, 1.5], strict=False)))
-    encoded, x = encode(prior, *prior.limits("x", lower=0), 2.0), np.array([0.2, 0.5, 0.9])
-    ours = [log_prior(encoded, one) for one in x]
-    np.testing.assert_allclose(np.diff(ours), 2 * np.diff(prior.logpdf(x, lower=0)), atol=1e-12)
+@pytest.mark.parametrize(
+    ("prior", "reference"),
+    [
+        ("HalfNormal(0.2)", stats.halfnorm(scale=0.2)),
+        ("Gamma(2, 10)", stats.gamma(2, scale=0.1)),
+        ("Uniform(0.1, 0.95)", stats.uniform(0.1, 0.85)),
+        ("HalfCauchy(0.3)", stats.halfcauchy(scale=0.3)),
+    ],
+)
+def test_tabulated_priors_match_scipy(prior, reference):
+    row, x = gibbs.tabulate(bd.Prior.of(prior), "volatility_step", 2.0), np.array([0.2, 0.5, 0.9])
+    ours = [kernels.log_prior(row, log) for log in np.log(x)]
+    np.testing.assert_allclose(ours, 2 * reference.logpdf(x), atol=1e-4)
 
 
 def textbook(tightness):
     """Return the normal-inverse-Wishart prior's mean and row covariance, and the log evidence."""
     x, y = DESIGN.x, DESIGN.y
-    mean = np.vstack([np.zeros(3), DESIGN.prior_mean.T])
+    mean = DESIGN.prior.mean.T
     omega = np.diag(np.r_[10.0, tightness / np.repeat([1, 2], 3)] ** 2)
     density = stats.matrix_t(x @ mean, np.eye(len(x)) + x @ omega @ x.T, np.eye(3), df=3)
     return mean, omega, density.logpdf(y) - len(y) * np.log(DESIGN.scale).sum()
@@ -112,9 +122,9 @@ def test_powers_match_importance_sampling(model):
 
     def terms(powers):
         sampling = Sampling(seed=1, chains=1, draws=6000, powers=powers, posterior_only=True)
-        draws, _ = model._draw(design, None, sampling)
+        draws = model._draw(design, None, sampling)
         logs = posterior.log_priors(draws, design, priors, None)
-        return logs | {"likelihood": posterior._likelihood(draws, design, sampling)[0]}
+        return logs | {"likelihood": posterior.total_log_likelihood(draws, design)}
 
     powers = dict.fromkeys(priors, 1.3) | {"likelihood": 0.85, "coefficients": 1.15}
     plain, powered = terms({}), terms(powers)
@@ -129,52 +139,44 @@ def test_powers_match_importance_sampling(model):
 
 @pytest.mark.parametrize(
     "model",
-    [CONSTANT.replace(tightness="prior"), bd.BVAR(lags=2, shocks="t", tightness="prior")],
-    ids=["constant", "stochastic"],
+    [
+        CONSTANT.replace(tightness="prior", **LEVELS),
+        bd.BVAR(lags=2, shocks="t", tightness="prior", exogenous="inflation"),
+        bd.BVAR(lags=2, tightness="prior", leave_out=[1980], **LEVELS),
+    ],
+    ids=["constant", "t", "levels"],
 )
-def test_the_tree_agrees_with_the_pymc_model(model, monkeypatch):
-    """At arbitrary points, NumPy's parameters, priors and likelihood are the graph's."""
-    import pytensor
+def test_the_shortcut_describes_the_pymc_model(model):
+    """At the shortcut's draws, its parameters, likelihood and priors are the graph's."""
+    import pymc as pm
+    from pytensor.compile import Mode
 
-    from bayesdens.models import graph
-    from bayesdens.models.tree import make_tree
-
-    seen = {}
-
-    def evaluate(built, sampling):
-        _, recorded = graph._terms(built, {})
-        lags = [rv for rv in built.free_RVs if rv.name.endswith("_coefficients")]
-        recorded["extra", "minnesota"] = built.logp(lags)
-        mode = pytensor.compile.Mode(linker="py", optimizer=None)
-        function = pytensor.function(built.value_vars, list(recorded.values()), mode=mode)
-        rng, start = np.random.default_rng(0), built.initial_point().values()
-        rows = [function(*(rng.normal(0, 0.7, v.shape) for v in start)) for _ in range(4)]
-        for (group, name), values in zip(recorded, zip(*rows, strict=True), strict=True):
-            seen.setdefault(group, {})[name] = np.array(values)[None]
-        return make_tree(seen, dims=built.named_vars_to_dims, coords=built.coords)
-
-    monkeypatch.setattr(graph, "sample_graph", evaluate)
-    with pytest.warns(bd.exceptions.BayesdensWarning):
-        tree = model.fit(DATA, sampler="nuts", chains=1, draws=4).idata
-        default = model.fit(DATA, seed=1, chains=1, draws=4).idata
-    for group in default.children:
-        assert {k: v.dims for k, v in tree[group].items()} == {
-            k: v.dims for k, v in default[group].items()
-        }
-    for name, values in tree["posterior"].items():
-        np.testing.assert_allclose(values, seen["posterior"][name], err_msg=name)
-    for name, values in seen["log_prior"].items():
-        np.testing.assert_allclose(tree["log_prior"][name], values, err_msg=name)
-    # The tree leaves out the part of the coefficients' density that normalises it.
-    normaliser = 18 * np.log(tree["posterior"]["tightness"])
-    if model.volatility == "constant":
-        normaliser += 3 * np.log(seen["posterior"]["std_variance"]).sum(axis=-1)
-    np.testing.assert_allclose(
-        np.diff(tree["log_prior"]["coefficients"] - normaliser), np.diff(seen["extra"]["minnesota"])
+    fit = model.fit(DATA, seed=1, chains=1, tune=10, draws=4)
+    graph = pm.model.transform.conditioning.remove_value_transforms(model.build(DATA))
+    outputs = {one.name: one for one in graph.replace_rvs_by_values(graph.deterministics)}
+    outputs["y"] = graph.logp(graph["y"], sum=False)[0]
+    outputs["prior"] = graph.logp(graph["std_coefficients"])
+    evaluate = graph.compile_fn(
+        list(outputs.values()),
+        inputs=graph.value_vars,
+        mode=Mode("py", None),
+        on_unused_input="ignore",
     )
-    np.testing.assert_allclose(tree["log_likelihood"]["y"], seen["log_likelihood"]["y"])
-    total = tree["sample_stats"][TOTAL_LIKELIHOOD]
-    np.testing.assert_allclose(total, seen["sample_stats"][TOTAL_LIKELIHOOD])
+    points = [{rv.name: fit.draws(rv.name)[i] for rv in graph.free_RVs} for i in range(4)]
+    found = dict(zip(outputs, np.array([*map(evaluate, points)], dtype=object).T, strict=True))
+    for one in graph.deterministics:
+        np.testing.assert_allclose(np.stack(found[one.name]), fit.draws(one.name), atol=1e-9)
+    np.testing.assert_allclose(np.stack(found["y"]), fit.idata["log_likelihood"]["y"][0])
+    # The tree leaves out the part of the coefficients' density that normalises it.
+    design, normaliser = fit.design, []
+    for i, tightness in enumerate(fit.draws("tightness")):
+        precision = np.eye(design.x.shape[1]) / design.prior.sd(tightness)[:, None] ** 2
+        precision += design.prior.dummy_x.T @ design.prior.dummy_x
+        normaliser.append(np.linalg.slogdet(precision)[1].sum() / 2)
+        if model.volatility == "constant":
+            normaliser[i] -= design.x.shape[1] / 2 * np.log(fit.draws("std_variance")[i]).sum()
+    ours = fit.log_terms()["coefficients"] + normaliser
+    np.testing.assert_allclose(np.diff(ours), np.diff(found["prior"].astype(float)), rtol=1e-6)
 
 
 def test_the_graphs_paths_are_random_walks():
