@@ -28,7 +28,8 @@ def test_a_projection_is_matched_by_its_labels_if_they_are_targets_or_horizons(p
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"projection": pd.Series({2021: 1.0, 2022: 2.0})}, "reaches horizon 2"),
+        ({"projection": {2021: 1.0, 2022: 2.0}, "origin": 2020}, "reaches horizon 2"),
+        ({"projection": {2021: 1.0}}, "Say in which round.*origin='2021'"),
         ({"projection": [1, 2, 3]}, "3 values for 2 horizons"),
         ({"projection": ["a", "b"]}, "must be numbers"),
         ({"steps": "two"}, "whole number"),
@@ -39,12 +40,17 @@ def test_a_bad_projection_is_named(options, message):
         ANNUAL.forecast(**options)
 
 
+def test_the_next_rounds_projection_gets_the_next_origin():
+    forecast = ANNUAL.forecast(projection={2021: 1.0, 2022: 2.0})
+    assert (str(forecast.origin), forecast.horizons.tolist()) == ("2021", [0, 1])
+
+
 def test_errors_that_differ_only_by_rounding_are_constant():
     outturns = np.geomspace(1, 1000, 40)
     errors = outturns - (outturns - 0.1)
     assert np.unique(errors, return_counts=True)[1].max() < 20
     with pytest.raises(bd.InputError, match=r"40 of 40 equal 0\.1"):
-        bd.CensoredErrors().estimate(errors)
+        bd.WeightedSkewErrors().estimate(errors)
 
 
 def test_dates_are_not_errors():
@@ -52,14 +58,14 @@ def test_dates_are_not_errors():
         bd.RollingRMSE().fit(pd.Series(pd.date_range("2020", periods=30)))
 
 
-@pytest.mark.filterwarnings("ignore::bayesdens.exceptions.SamplingWarning")
+@pytest.mark.filterwarnings("ignore::bayesdens.exceptions.BayesdensWarning")
 def test_the_tempering_does_not_depend_on_how_errors_are_labelled():
-    rows = bd.datasets.uk_gdp().errors().query("horizon == 8")
+    rows = bd.datasets.uk_cpi().errors().query("horizon == 8")
     errors = rows["error"]
     months = pd.period_range("2000-01", periods=3 * len(errors), freq="M")[::3]
     newest_first = errors.set_axis(rows["target"].astype(str))[::-1]
     plain, *others = (
-        bd.CensoredErrors().fit(data, seed=1, chains=1, draws=10, tune=10).table["eta"].item()
+        bd.WeightedSkewErrors().fit(data, seed=1, chains=1, draws=10).table["eta"].item()
         for data in (errors.to_numpy(), errors, errors.set_axis(months), newest_first)
     )
     assert plain < 0.5

@@ -108,3 +108,16 @@ def test_horizons_beyond_the_fit_are_refused(fit):
 def test_a_stale_indicator_is_reported():
     with pytest.warns(DataWarning, match="x ends in 2015-12, long before y does in 2019Q3"):
         MODEL.fit(DATA | {"x": DATA["x"].loc[:"2015"]}, seed=1, draws=10)
+
+
+def test_months_after_the_origin_are_used_or_named():
+    late = {"y": DATA["y"].iloc[:-1], "x": DATA["x"]}
+    with pytest.warns(DataWarning, match="values of x after 2019-09 are left out"):
+        MODEL.fit(late, seed=1, draws=20)
+    panel = bd.Panel(late, publication_lags={"y": 2})
+    raised = DATA["x"].where(DATA["x"].index < "2019-10", 30.0)
+    means = [
+        MODEL.fit(one, seed=1, draws=20).forecast()["y"].mean()["2019Q4"]
+        for one in (panel, bd.Panel(late | {"x": raised}, publication_lags={"y": 2}))
+    ]
+    assert means[1] > means[0] + 3

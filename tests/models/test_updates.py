@@ -2,18 +2,27 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 import pytest
 from scipy import stats
 
 import bayesdens as bd
 from bayesdens.exceptions import DataWarning, InputError
 from bayesdens.models.base import Sampling
-from bayesdens.models.tree import make_tree
+from bayesdens.models.error_paths import error_copula
+from bayesdens.models.inference import make_tree
 from bayesdens.models.updates import UpdatesFit
-from bayesdens.models.updates.table import updates_of
+from bayesdens.models.updates.news import updates_of
 from bayesdens.models.volatility import future_shocks
+from benchmarks.simulated_records import (
+    autoregressive_covariance,
+    autoregressive_record,
+    irregular_rounds,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesdens.exceptions.SamplingWarning")
+slow = pytest.mark.slow
+QUICK = {"seed": 2, "chains": 1, "tune": 100, "draws": 100}
 
 SIZE = 80
 ROUNDS = pd.period_range("2000Q1", periods=SIZE, freq="Q")
@@ -40,7 +49,9 @@ RECORD = bd.TrackRecord(TABLE)
 
 @pytest.fixture(scope="module")
 def fit():
-    return bd.ForecastUpdates().fit(RECORD, seed=1, chains=1, tune=200, draws=300)
+    return bd.ForecastUpdates().fit(
+        RECORD, seed=1, chains=1, tune=300, draws=300, target_accept=0.97
+    )
 
 
 def test_the_updates_are_the_news_of_each_round():
@@ -52,11 +63,12 @@ def test_the_updates_are_the_news_of_each_round():
     assert len(updates_of(RECORD.as_of(ROUNDS[-1], window=30), None).values) == 30
 
 
-def fixed(horizons, leads, **values):
+def fixed(horizons, leads, origin=None, **values):
     posterior = {name: np.array(value, dtype=float)[None, None] for name, value in values.items()}
     idata = make_tree({"posterior": posterior}, dims={}, coords={})
     fields = {"model": bd.ForecastUpdates(), "data": RECORD, "sampling": Sampling(seed=1)}
-    return UpdatesFit(**fields, idata=idata, horizons=horizons, leads=leads).forecast(paths=200_000)
+    fit = UpdatesFit(**fields, idata=idata, horizons=horizons, leads=leads)
+    return fit.forecast(paths=200_000, origin=origin, projection=origin and [0] * len(horizons))
 
 
 def test_errors_add_up_the_news_still_to_come():
@@ -78,6 +90,7 @@ def test_future_volatilities_move_together():
     assert np.cov(np.log(shocks.T**2))[0, 1] == pytest.approx(4 * 0.8, abs=0.12)
 
 
+@slow
 def test_nuts_recovers_the_volatility_and_the_impact(fit):
     assert fit.health.divergences == 0
     sd = fit.volatility(0.99).set_index(["variable", "date"]).loc["error at 0"]
@@ -89,6 +102,7 @@ def test_nuts_recovers_the_volatility_and_the_impact(fit):
     assert (factor @ factor.mT)[:, 0, 1].mean() > 0.3
 
 
+@slow
 def test_the_likelihood_and_the_replications_are_the_models(fit):
     values, impact, scale = NEWS[3:SIZE], fit.draws("impact"), fit.draws("volatility")
     mean = np.zeros(scale.shape)
@@ -100,6 +114,7 @@ def test_the_likelihood_and_the_replications_are_the_models(fit):
     assert stats.kstest(((drawn - mean) / scale).ravel(), "norm").pvalue > 0.001
 
 
+@slow
 def test_a_power_on_the_correlation_prior_acts_on_its_lkj_density(fit):
     assert np.ptp(fit.log_terms()["correlation"]) == 0  # It is uniform by default.
     quick = {"seed": 1, "chains": 1, "tune": 20, "draws": 10}
@@ -113,6 +128,7 @@ def test_a_power_on_the_correlation_prior_acts_on_its_lkj_density(fit):
     assert (study.parameters.loc["correlation", "index"] < 1e-6).all()
 
 
+@slow
 def test_units_saving_and_figures(fit, tmp_path):
     table = TABLE.assign(forecast=TABLE["forecast"] * 1000, outturn=TABLE["outturn"] * 1000)
     bd.ForecastUpdates().fit(table, seed=1, chains=1, tune=200, draws=300).save(tmp_path / "f.nc")
@@ -134,7 +150,9 @@ def test_missing_outturns_are_reported():
         (np.ones(40), {}, "needs the successive forecasts"),
         (RECORD.as_of("2002Q2"), {}, "Too few rounds have the error at 0"),
         (RECORD, {"horizons": (0, 7)}, "no forecast at horizon 7"),
-        (TABLE.assign(forecast=1.0), {}, "revision 1 to 0 is zero in most rounds"),
+        (TABLE.assign(forecast=1.0, outturn=1.0), {}, "ever revised or wrong"),
+        (irregular_rounds(np.random.default_rng(0), 30), {}, "annual targets and rounds such as"),
+        (TABLE[TABLE["origin"].dt.quarter % 2 == 0], {}, "rounds are 2 periods apart"),
         (TABLE.assign(outturn=np.nan), {}, "no outturns"),
     ],
 )
@@ -157,3 +175,93 @@ def test_late_outturns_do_not_hide_the_latest_revisions_silently():
         updates_of(late, None)
     updates = updates_of(replace(late, publication_lag=3), None)
     np.testing.assert_allclose(updates.values[-1, 1:], NEWS[SIZE - 1, 1:])
+
+
+def test_a_later_release_delays_the_error_by_the_vintages_own_dates():
+    record = bd.datasets.uk_cpi()
+    first, third = (updates_of(record.with_outturns(r), (0, 1)) for r in ("first", "third"))
+    assert (first.leads, third.leads) == ((-1, 0), (-3, 0))
+    assert np.isfinite(third.values[-1]).all()
+    assert third.overlapping and not first.overlapping
+
+
+def test_volatility_wanders_until_a_later_round_and_is_unknown_at_an_earlier_one():
+    values = {"latest_volatility": [1], "volatility_step": [0.5]}
+    later = fixed((0,), (-1,), ROUNDS[-1] + 3, **values)
+    assert later.var().item() == pytest.approx(np.exp(4 * 0.5**2 / 2), rel=0.03)
+    with pytest.raises(InputError, match=r"as_of\('2019Q3'\)"):
+        fixed((0,), (-1,), ROUNDS[-2], **values)
+
+
+@slow
+@pytest.mark.parametrize(("horizons", "lag"), [((1, 2, 3), 1), ((0, 2, 4), 1), ((0, 1, 2), 3)])
+def test_updates_that_span_several_rounds_give_right_averages(horizons, lag):
+    rng = np.random.default_rng(1)
+    records = [
+        autoregressive_record(rng, 120, range(5), rho=0.8, lag=lag, noise=0.1) for _ in range(10)
+    ]
+    fit = bd.ForecastUpdates(horizons=horizons).fit(records[0], **QUICK)
+    truth = autoregressive_covariance(0.8, horizons, lag)
+
+    def share_left_by_averaging(paths):
+        return (paths / paths.std()).mean(axis=1).std()
+
+    wanted = np.sqrt((truth / np.sqrt(np.outer(*[np.diag(truth)] * 2))).mean())
+    # The paths have the record's own correlations, which are right on average over records.
+    shares = [np.sqrt(error_copula(one, horizons).correlation.mean()) for one in records]
+    assert share_left_by_averaging(fit.forecast().paths()[0]) == pytest.approx(shares[0], rel=0.02)
+    assert np.mean(shares) == pytest.approx(wanted, rel=0.03)
+    assert share_left_by_averaging(fit.forecast(dependence="model").paths()[0]) < 0.95 * wanted
+
+
+@slow
+def test_a_rate_that_moves_in_steps_and_is_known_at_once_gets_its_fan():
+    rng = np.random.default_rng(0)
+    rate = 3 + np.cumsum(rng.choice([-0.25, 0, 0.25], SIZE + 3, p=[0.2, 0.6, 0.2]))
+    rows = [(t, h) for t in range(SIZE) for h in range(4)]
+    table = pd.DataFrame(
+        [(ROUNDS[t], h, rate[t], rate[t + h] if t + h < SIZE - 1 else np.nan) for t, h in rows],
+        columns=TABLE.columns,
+    )
+    with pytest.raises(InputError, match="zero in most rounds"):
+        bd.ForecastUpdates(rounding=0).fit(table)
+    sd = bd.ForecastUpdates().fit(table, **QUICK).forecast().std().to_numpy()
+    assert sd[0] == 0
+    np.testing.assert_allclose(sd[1:], 0.25 * np.sqrt(0.4 * np.arange(1, 4)), rtol=0.3)
+
+
+class Steady(bd.ForecastUpdates):
+    """Holds every volatility at three times its update's root mean square."""
+
+    def build(self, data):
+        with super().build(data) as model:
+            pm.set_data(
+                {
+                    "std_average_volatility_prior_mu": np.log(3),
+                    "std_average_volatility_prior_sigma": 1e-3,
+                    "volatility_step_prior_sigma": 1e-4,
+                }
+            )
+        return model
+
+
+@slow
+def test_an_edit_to_build_moves_the_fan():
+    sd = Steady().fit(RECORD, **QUICK).forecast(paths=20_000).std().iloc[0]
+    assert sd == pytest.approx(3 * np.sqrt(np.mean(NEWS[3:SIZE, 0] ** 2)), rel=0.02)
+
+
+@slow
+def test_draws_of_the_free_variables_make_the_same_fit(fit):
+    free = [rv.name for rv in fit.model.build(RECORD).free_RVs]
+    draws = {name: fit.idata["posterior"][name].to_numpy()[:, ::2] for name in free}
+    other = fit.model.from_idata(draws, RECORD, seed=5)
+    widths = [np.ptp(one.forecast().quantiles([0.1, 0.9]), axis=1) for one in (fit, other)]
+    np.testing.assert_allclose(*widths, rtol=0.08)
+
+
+@slow
+def test_updates_carry_their_horizon_and_dates(fit):
+    revisions = fit.idata["observed_data"]["updates"].sel(horizon=2)
+    np.testing.assert_allclose(revisions, NEWS[3:SIZE, 2])
+    assert (revisions["origin"][-1], revisions["target"][-1]) == ("2019Q4", "2020Q1")

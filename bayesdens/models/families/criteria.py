@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayesdens.distributions.base import Array
 from bayesdens.exceptions import InputError, unknown_name
-from bayesdens.models.error_table import MIN_ERRORS, as_errors, samples_of
+from bayesdens.models.error_table import MIN_ERRORS, ErrorData, as_errors, samples_of
 from bayesdens.models.weighted_skew.likelihood import maximise, maximum_likelihood
 from bayesdens.models.weighted_skew.policy import twin_responses
 from bayesdens.models.weighted_skew.space import PAPER, WeightedSkewSpace, typical_size
@@ -87,7 +87,7 @@ def _fit_weighted(errors: Array) -> dict[str, Any]:
 
 
 def compare_families(
-    data: Any, *, horizon: int | None = None, families: Sequence[str] | None = None
+    data: ErrorData, *, horizon: int | None = None, families: Sequence[str] | None = None
 ) -> pd.DataFrame:
     """Return maximum likelihood estimates, AIC and BIC for thirteen families, the best AIC first.
 
@@ -109,6 +109,12 @@ def compare_families(
     DataFrame
         A row a family: its number of parameters `k`, `log_likelihood`, `aic`, `bic`, whether a
         parameter is `at_limit` of the search, and the estimates.
+
+    Examples
+    --------
+    >>> table = bd.compare_families(bd.datasets.uk_gdp(), horizon=4, families=["normal", "t"])
+    >>> table.index.tolist()
+    ['t', 'normal']
     """
     from bayesdens.models.families.densities import CANDIDATES, SHAPES
 

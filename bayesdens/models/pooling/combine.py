@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy.special import softmax
 
-from bayesdens.data.vintages import Release
+from bayesdens.data.track_record import TrackRecord
+from bayesdens.data.vintages import Release, Vintages
 from bayesdens.distributions.base import Array
 from bayesdens.exceptions import (
     DataWarning,
@@ -19,6 +21,7 @@ from bayesdens.exceptions import (
 )
 from bayesdens.forecast.core import Forecast
 from bayesdens.forecast.weights import normalised
+from bayesdens.limits import check_count
 from bayesdens.models.base import Sampling
 from bayesdens.models.pooling.evidence import Evidence
 from bayesdens.models.pooling.members import Members
@@ -35,10 +38,10 @@ def _given(weights: Any, names: list[str]) -> Array:
         weights = weights.to_dict()
     if isinstance(weights, Mapping):
         weights = {str(name): value for name, value in weights.items()}
-        for name in weights.keys() - set(names):
-            raise unknown_name("forecast", name, names)
-        for name in set(names) - weights.keys():
-            raise InputError(f"There is no weight for {name!r}.")
+        if strays := [name for name in weights if name not in names]:
+            raise unknown_name("forecast", strays[0], names)
+        if absent := [name for name in names if name not in weights]:
+            raise InputError(f"There is no weight for {absent[0]!r}.")
         weights = [weights[name] for name in names]
     try:
         values = np.asarray(weights, dtype=float)
@@ -88,10 +91,10 @@ def _posterior_shares(
 
 def pool(
     forecasts: Sequence[Forecast] | Mapping[str, Forecast],
-    weights: Any = "equal",
+    weights: str | ArrayLike | Mapping[str, float] | BayesianPool | None = "equal",
     *,
     method: str | None = None,
-    outturns: Any = None,
+    outturns: pd.Series | Vintages | TrackRecord | Forecast | None = None,
     window: int | str | None = "auto",
     release: Release | None = None,
     publication_lag: int | None = None,
@@ -117,10 +120,12 @@ def pool(
         How many of the latest outturns count; None for all. By default 12 for "log_score", and
         all for Bayesian weights.
     release
-        Which release of vintages is the outturn; by default the latest at each origin.
+        Which release of vintages is the outturn; by default a record's own, and otherwise the
+        latest at each origin.
     publication_lag
-        The periods that pass before a Series' figure is known; by default 1. Where an origin is
-        the last period of the forecasts' own data, 0 is right and uses one more outturn.
+        The periods that pass before a Series' figure is known; by default a record's own, and
+        otherwise 1. Where an origin is the last period of the forecasts' own data, 0 is right and
+        uses one more outturn.
     seed, **sampling
         Options of `Model.fit`, for Bayesian weights.
 
@@ -129,6 +134,12 @@ def pool(
     Forecast
         `pool_weights` and `plot_weights` show its weights. It has no joint paths. A linear pool of
         censored forecasts is censored wherever any of them is; a log pool refuses them.
+
+    Examples
+    --------
+    >>> low, high = (bd.Forecast.from_draws([m - 1.0, m + 1.0], "2024Q4") for m in (0, 4))
+    >>> bd.pool({"low": low, "high": high}, {"low": 0.75, "high": 0.25}).mean().tolist()
+    [1.0]
     """
     model = weights if isinstance(weights, BayesianPool) else None
     stated = {"method": method, "release": release, "publication_lag": publication_lag}
@@ -145,10 +156,11 @@ def pool(
         raise InputError(f"pool has no option {next(iter(sampling))!r} for {scheme} weights.")
     if window == "auto":
         window = _LOG_SCORE_WINDOW if scheme == "log_score" else None
-    if not (window is None or (isinstance(window, int | np.integer) and window >= 1)):
-        raise InputError(f"window must be a positive whole number or None, not {window!r}.")
+    window = None if window is None else check_count("window", window)
 
-    members = Members.of(forecasts, outturns, release=options.release, lag=options.publication_lag)
+    if model is not None:
+        release, publication_lag = options.release, options.publication_lag
+    members = Members.of(forecasts, outturns, release=release, lag=publication_lag)
     if options.method == "log":
         members.require_tails()
     fixed = _given(weights if scheme == "given" else [1] * len(members.names), members.names)
@@ -160,7 +172,8 @@ def pool(
         settings = Sampling(**(sampling if seed is None else sampling | {"seed": seed}))
         learnt, complaints = _posterior_shares(members, options, window, settings)
         notes |= {"seed": settings.seed, "warnings": complaints}
-        for origin, message in list(complaints.items())[:1]:
+        if complaints:
+            origin, message = next(iter(complaints.items()))
             count = f"{len(complaints)} of {len(members.origins)} origins gave warnings"
             message = f"{count}; see .notes['warnings']. {origin}: {message}"
             warnings.warn(message, SamplingWarning, stacklevel=2)

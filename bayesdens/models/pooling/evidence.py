@@ -9,7 +9,7 @@ from scipy.special import softmax
 from bayesdens.distributions.base import Array
 from bayesdens.exceptions import InputError
 from bayesdens.forecast.linear_pool import PoolDraws
-from bayesdens.forecast.log_pool import LOG_ZERO, quadrature
+from bayesdens.forecast.log_pool import LOG_ZERO, atom_logs, is_spread, quadrature
 from bayesdens.forecast.smoothing import smoothed
 from bayesdens.models.pooling.members import WORST_SCORE, Members
 from bayesdens.models.tempering import likelihood_powers
@@ -50,7 +50,8 @@ class Evidence:
         """The log score of each case under each forecast."""
         scores = self.members.log_scores(self.rows)
         ruled_out = scores <= WORST_SCORE
-        for case, part in np.argwhere(ruled_out)[:1] if self.method == "log" else ():
+        if self.method == "log" and ruled_out.any():
+            case, part = np.argwhere(ruled_out)[0]
             raise InputError(
                 f"{self.members.names[part]!r} rules out the outturn for "
                 f"{self.members.place(self.rows[case])}, and so does any log pool that includes it."
@@ -62,6 +63,9 @@ class Evidence:
         """Return nodes, their log weights and the log densities there, for any weights."""
         if ("nodes", row) not in self.members.cache:
             parts = [smoothed(part) for part in self.members.parts(row)]
+            atoms, at_atoms = atom_logs(parts)
+            if not all(map(is_spread, parts)):
+                return atoms, np.zeros(len(atoms)), at_atoms
             corners = np.eye(len(parts))
             shares = np.vstack(
                 [corners, corners.mean(axis=0), (corners + corners.mean(axis=0)) / 2]
@@ -73,7 +77,11 @@ class Evidence:
             kept = (logs.max(axis=-1) + log_weights > -20) | (
                 softmax(logs.mean(axis=-1) + log_weights) > 1e-9
             )
-            self.members.cache["nodes", row] = x[kept], log_weights[kept], logs[kept]
+            self.members.cache["nodes", row] = (
+                np.r_[x[kept], atoms],
+                np.r_[log_weights[kept], np.zeros(len(atoms))],
+                np.vstack([logs[kept], at_atoms]),
+            )
         return self.members.cache["nodes", row]
 
     @cached_property
@@ -117,5 +125,6 @@ class Evidence:
             x, log_weights, logs = self._quadrature(row)
             below = np.cumsum(softmax(shares @ logs.T + log_weights, axis=-1), axis=-1)[..., :-1]
             node = np.sum(below < rng.random(shares.shape[:-1])[..., None], axis=-1)
-            columns.append(x[node] + np.exp(log_weights[node]) * (rng.random(node.shape) - 0.5))
+            widths = np.exp(log_weights) * ~np.isin(x, atom_logs(self.members.parts(row))[0])
+            columns.append(x[node] + widths[node] * (rng.random(node.shape) - 0.5))
         return np.stack(columns, axis=-1)

@@ -11,14 +11,17 @@ import pandas as pd
 
 from bayesdens.data.known_outturns import KnownOutturns
 from bayesdens.data.periods import frequency_name
+from bayesdens.data.vintages import Release
 from bayesdens.distributions.base import Array, Density
 from bayesdens.exceptions import CensoredTailError, DataWarning, InputError
 from bayesdens.forecast.censoring import Censoring
 from bayesdens.forecast.core import Forecast
 from bayesdens.forecast.dates import like
 from bayesdens.forecast.linear_pool import LinearPool
-from bayesdens.forecast.log_pool import LogPool
+from bayesdens.forecast.log_pool import log_pool
 from bayesdens.forecast.several import ForecastSet
+from bayesdens.forecast.smoothing import smoothed
+from bayesdens.forecast.ties import rounding_unit
 from bayesdens.models.pooling.units import warn_of_outturn_units, warn_of_stated_units
 from bayesdens.storage import Storable
 
@@ -48,11 +51,12 @@ def _aligned(forecasts: dict[str, Forecast]) -> dict[str, Forecast]:
     """Return the forecasts cut to the origins and targets that they all have."""
     first, model = next(iter(forecasts.items()))
     for name, one in forecasts.items():
-        if one.targets.dtype != model.targets.dtype:
-            raise InputError(
-                f"The targets of {name!r} are {one.targets.dtype}, but those of {first!r} are "
-                f"{model.targets.dtype}."
-            )
+        for dates in ("targets", "origins"):
+            ours, theirs = getattr(one, dates).dtype, getattr(model, dates).dtype
+            if ours != theirs:
+                raise InputError(
+                    f"The {dates} of {name!r} are {ours}, but those of {first!r} are {theirs}."
+                )
     pairs = {k: pd.MultiIndex.from_arrays([f.origins, f.targets]) for k, f in forecasts.items()}
     common = reduce(pd.MultiIndex.intersection, pairs.values())
     if common.empty:
@@ -75,6 +79,22 @@ def _aligned(forecasts: dict[str, Forecast]) -> dict[str, Forecast]:
     return {name: one.take(pairs[name].isin(common)) for name, one in forecasts.items()}
 
 
+def _log_likelihoods(parts: list[Density], outturn: float, unit: float) -> Array:
+    """Return the log likelihood of an outturn that is rounded to `unit` under each part.
+
+    A probability and a density cannot be compared. So where only some parts have an atom at the
+    outturn, each is scored by its probability of all that would round to it.
+    """
+    on_atom = [bool(part.is_atom(outturn)) for part in parts]
+    near = any(np.any(np.abs(part.atoms - outturn) < unit / 2) for part in parts)
+    if all(on_atom) or not (near or any(on_atom)):
+        return np.array([part.log_likelihood(outturn) for part in parts])
+    half = max(unit, *(part.resolution for part in parts)) / 2
+    each = map(smoothed, parts)
+    masses = np.array([p.cdf(outturn + half) - p.cdf_below(outturn - half) for p in each])
+    return np.log(np.maximum(masses, 0.0))
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Members(Storable):
     """Named forecasts with the same rows, and the outturns that their weights may learn from.
@@ -89,7 +109,9 @@ class Members(Storable):
     cache: dict[Any, Any] = field(default_factory=dict, init=False)
 
     @classmethod
-    def of(cls, forecasts: Any, outturns: Any = None, *, release: Any, lag: int) -> Self:
+    def of(
+        cls, forecasts: Any, outturns: Any = None, *, release: Release | None, lag: int | None
+    ) -> Self:
         """Line up a list or a dict of forecasts."""
         if isinstance(outturns, Forecast):
             if outturns.history is None:
@@ -170,7 +192,7 @@ class Members(Storable):
                     self.cache["limits", i, row] = one.censoring.limits(one.densities[row])
                 low, high, *_ = self.cache["limits", i, row]
                 lower, upper = max(lower, low), min(upper, high)
-        if lower >= upper:
+        if lower > upper:
             raise CensoredTailError(
                 f"For {self.place(row)}, the censored forecasts describe no outcome in common. "
                 "Call uncensored() to complete their tails."
@@ -179,7 +201,7 @@ class Members(Storable):
 
     def place(self, row: int) -> str:
         """Return the words that name a row."""
-        return f"{self.first.targets[row]} from {self.first.origins[row]}"
+        return f"{self.first.label(self.first.targets[row])} from {self.first.origins[row]}"
 
     def log_scores(self, rows: Array) -> Array:
         """Return the log density of each row's outturn under each forecast.
@@ -188,19 +210,26 @@ class Members(Storable):
         the censored likelihood score, which is proper and treats the forecasts alike.
         """
         scores = np.empty((len(rows), len(self.forecasts)))
+        unit = rounding_unit(self.realised[rows])
         for i, row in enumerate(rows):
             outturn = self.realised[row]
-            if (key := ("score", row, outturn)) not in self.cache:
+            if (key := ("score", row, outturn, unit if self._has_atoms else 0)) not in self.cache:
                 (lower, upper), parts = self.known_region(row), self.parts(row)
                 with np.errstate(divide="ignore"):
                     if lower <= outturn <= upper:
-                        logs = np.array([part.logpdf(outturn) for part in parts])
+                        logs = _log_likelihoods(parts, outturn, unit)
                     else:
-                        tails = [p.cdf(lower) if outturn < lower else p.sf(upper) for p in parts]
+                        tails = [
+                            p.cdf_below(lower) if outturn < lower else p.sf(upper) for p in parts
+                        ]
                         logs = np.log(tails)
                 self.cache[key] = np.maximum(logs, WORST_SCORE)
             scores[i] = self.cache[key]
         return scores
+
+    @cached_property
+    def _has_atoms(self) -> bool:
+        return any(len(d.atoms) for one in self.forecasts.values() for d in one.densities)
 
     def require_tails(self) -> None:
         """Refuse censored forecasts, as a log pool must."""
@@ -216,12 +245,10 @@ class Members(Storable):
         if method == "linear":
             return LinearPool.of(self.parts(row), shares, self.names)
         try:
-            density = LogPool(self.parts(row), shares, tuple(self.names))
-            density.mean()
+            return log_pool(self.parts(row), shares, self.names)
         except InputError as error:
             reason = str(error).rstrip(".")
             raise InputError(f"There is no log pool for {self.place(row)}: {reason}.") from None
-        return density
 
     def combined(self, shares: Mapping[int, Array], method: str) -> Forecast:
         """Return the pool of the rows that `shares` has weights for."""
@@ -234,7 +261,7 @@ class Members(Storable):
         left = right = 0.0
         for row, density in zip(rows, densities, strict=True):
             lower, upper = self.known_region(row, np.atleast_2d(shares[row]).any(axis=0))
-            left = max(left, float(density.cdf(lower)) if lower > -np.inf else 0.0)
+            left = max(left, float(density.cdf_below(lower)) if lower > -np.inf else 0.0)
             right = max(right, float(density.sf(upper)) if upper < np.inf else 0.0)
         if left + right >= 1:
             raise CensoredTailError(
@@ -250,9 +277,11 @@ class Members(Storable):
             self.first.take(rows),
             densities=densities,
             censoring=Censoring(left + right, "central", left) if left + right else None,
-            **{name: given(name) for name in ("history", "name", "units")},
+            **{name: given(name) for name in ("history", "name", "units", "target_style")},
             point=None,
             plug_in=None,
             joint=False,
+            copula=None,
+            baseline=None,
             notes={},
         )

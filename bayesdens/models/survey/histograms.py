@@ -52,7 +52,7 @@ def _beta(lower: Array, upper: Array, log_a: Array, log_b: Array) -> Family:
     return GeneralizedBeta(np.exp(log_a), np.exp(log_b), lower, upper)
 
 
-class _Search(NamedTuple):
+class _FamilySearch(NamedTuple):
     """A family in search coordinates, with starts and bounds for the shapes among them."""
 
     make: Callable[..., Family]
@@ -62,17 +62,17 @@ class _Search(NamedTuple):
 
 
 _SEARCHES = {
-    "normal": _Search(_normal, [()], (), ()),
-    "jones_faddy": _Search(
+    "normal": _FamilySearch(_normal, [()], (), ()),
+    "jones_faddy": _FamilySearch(
         _jones_faddy, [(0.5, 0.2), (0.2, 0.5)], [_THIN**-0.5] * 2, [2**-0.5] * 2
     ),
-    "azzalini": _Search(
+    "azzalini": _FamilySearch(
         _azzalini,
         [(-0.9, 0.12), (0.9, 0.12)],
         [-np.arctan(_SLANT), 1 / _THIN],
         [np.arctan(_SLANT), 1 / 4],
     ),
-    "beta": _Search(_beta, [(0.7, 0.7), (2.5, 2.5)], [0.0] * 2, [np.log(_THIN)] * 2),
+    "beta": _FamilySearch(_beta, [(0.7, 0.7), (2.5, 2.5)], [0.0] * 2, [np.log(_THIN)] * 2),
 }
 
 
@@ -164,7 +164,7 @@ def _least_squares(histograms: Sequence[Histogram], family: str) -> list[Density
 
 
 def fit_histograms(histograms: Sequence[Histogram], family: str = "normal") -> list[Density]:
-    """Fit a density to each of many histograms at once. See `fit_histogram`."""
+    """Fit a density of one `family` to each of many `histograms` at once. See `fit_histogram`."""
     if family not in get_args(FamilyName):
         raise unknown_name("family", family, get_args(FamilyName))
     for one in histograms:
@@ -199,10 +199,12 @@ def fit_histogram(histogram: Histogram, family: str = "normal") -> Density:
 
     Parameters
     ----------
+    histogram
+        One reply, or the mean reply, as `Survey.histogram` returns it.
     family
-        "normal"; "jones_faddy" (a, b from 2 to 1000); "azzalini" (nu from 4 to 1000); or "beta"
-        (a, b from 1 to 1000). The beta spans the occupied bins. Where one of those is open, that
-        end is fitted too, no further out than the finite bins are wide in all.
+        "normal", the default; "jones_faddy" (a, b from 2 to 1000); "azzalini" (nu from 4 to 1000);
+        or "beta" (a, b from 1 to 1000). The beta spans the occupied bins. Where one of those is
+        open, that end is fitted too, no further out than the finite bins are wide in all.
 
     Notes
     -----

@@ -9,8 +9,10 @@ import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from bayesdens.data.survey import Survey
+from bayesdens.distributions.base import Array
 from bayesdens.exceptions import InputError
-from bayesdens.models.base import BayesianModel, Sampling
+from bayesdens.models.base import BayesianModel, GroupLayout, Sampling
+from bayesdens.models.inference import NutsSettings, make_tree
 from bayesdens.models.priors import Prior
 from bayesdens.models.survey.estimator import estimate_weights, overlap_power, training_rows
 from bayesdens.models.survey.histograms import FamilyName
@@ -21,39 +23,52 @@ from bayesdens.models.tempering import Tempering
 
 if TYPE_CHECKING:
     import pymc as pm
+    from xarray import DataTree
 
 _WHOLE = ((0.0, 1.0),)
 
 
-class SurveyCombination(BayesianModel):
+class SurveyCombination(BayesianModel[SurveyFit]):
     """A fixed-horizon density, as a mixture of a survey's densities for this year and the next.
 
     The weight on the current year depends on the quarter of the round. `fit` gives its posterior,
     and `estimate` the estimator of Ganics, Rossi & Sekhposyan (2019). Both take a `Survey` with
     outturns. docs/surveys.md gives the model and its priors.
 
-    Attributes
+    Parameters
     ----------
     family
-        What is fitted to each histogram: "normal", "jones_faddy", "azzalini" or "beta".
+        What is fitted to each histogram: "normal" (the default), "jones_faddy", "azzalini" or
+        "beta".
     weights
-        "almon" falls through the year, with two parameters; "free" has one for each quarter;
-        "ad_hoc" is fixed at 1, 3/4, 1/2 and 1/4.
+        "almon", the default, falls through the year, with two parameters; "free" has one for each
+        quarter; "ad_hoc" is fixed at 1, 3/4, 1/2 and 1/4.
     horizon
-        The target less the round. 3 is the paper's "four quarters ahead", which counts from the
-        last quarter that the panel had a figure for.
+        The target less the round. The default, 3, is the paper's "four quarters ahead", which
+        counts from the last quarter that the panel had a figure for.
     likelihood
-        What `fit` learns from: the "mixture" density of the outturns, or the "anderson_darling"
-        loss of their PITs.
+        What `fit` learns from: the "mixture" density of the outturns (the default), or the
+        "anderson_darling" loss of their PITs.
     tempering
-        The power on the likelihood, in (0, 1]. "auto" takes it from the overlap of the targets.
+        The power on the likelihood, in (0, 1]. The default, "auto", takes it from the overlap of
+        the targets.
     loss
-        What `estimate` minimises: "anderson_darling", "cramer_von_mises", "kolmogorov_smirnov",
-        "log_score" or "crps". Two more need no outturns: "match_fixed_horizon" imitates the
-        survey's own fixed-horizon histograms, and "match_fourth_quarter" the current-year
-        histogram of each year's last round, which stands for horizon 0.
+        What `estimate` minimises: "anderson_darling" (the default), "cramer_von_mises",
+        "kolmogorov_smirnov", "log_score" or "crps". Two more need no outturns:
+        "match_fixed_horizon" imitates the survey's own fixed-horizon histograms, and
+        "match_fourth_quarter" the current-year histogram of each year's last round, which stands
+        for horizon 0.
     pit_range
-        The part of [0, 1] over which distances are taken: a pair, or several.
+        The part of [0, 1] over which distances are taken: a pair, or several. By default, all.
+    priors
+        Replacements by name: "first_weight" and "decay" for Almon weights, or "weight" for free.
+
+    Examples
+    --------
+    >>> import bayesdens as bd
+    >>> survey = bd.simulate_survey(rounds=40, seed=1)
+    >>> bd.SurveyCombination(weights="ad_hoc").estimate(survey).weights.tolist()
+    [1.0, 0.75, 0.5, 0.25]
     """
 
     family: FamilyName = "normal"
@@ -87,13 +102,13 @@ class SurveyCombination(BayesianModel):
             )
         return self
 
-    def default_priors(self) -> dict[str, Any]:
+    def default_priors(self) -> dict[str, Prior | str]:
         if self.weights == "almon":
             # Their mean weights, 0.80, 0.61, 0.44 and 0.33, fall much as the ad hoc ones do.
             return {"first_weight": Prior("Beta(4, 1)"), "decay": Prior("Beta(2, 1)")}
         return {"weight": Prior("Beta(1, 1)")} if self.weights == "free" else {}
 
-    def prepare(self, data: Any) -> Rounds:
+    def prepare(self, data: Survey | Rounds) -> Rounds:
         if isinstance(data, Survey):
             return Rounds.of(data, self.family, self.horizon)
         if not isinstance(data, Rounds):
@@ -108,12 +123,17 @@ class SurveyCombination(BayesianModel):
             )
         return data
 
-    def estimate(self, data: Any) -> SurveyEstimate:
-        """Return the weights that minimise `loss`, found by a global search."""
+    def estimate(self, data: Survey | Rounds) -> SurveyEstimate:
+        """Return the weights that minimise `loss` on `data`, a survey, by a global search."""
         return estimate_weights(self, self.prepare(data), self.loss)
 
     def _peak(self, data: Rounds) -> tuple[SurveyEstimate, float]:
         """Return the likelihood's maximum, and the power that it is raised to."""
+        if (key := repr(self)) not in data.peaks:
+            data.peaks[key] = self._search_peak(data)
+        return data.peaks[key]
+
+    def _search_peak(self, data: Rounds) -> tuple[SurveyEstimate, float]:
         if self.weights == "ad_hoc":
             return self.estimate(data), 1.0
         loss = "log_score" if self.likelihood == "mixture" else self.likelihood
@@ -122,42 +142,55 @@ class SurveyCombination(BayesianModel):
             return peak, self.tempering
         return peak, overlap_power(self, data, peak.weights.to_numpy())
 
-    def build(self, data: Any) -> pm.Model:
-        from bayesdens.models.survey.graph import build_graph
+    def build(self, data: Survey | Rounds) -> pm.Model:
+        """Return the PyMC model: `weight` by quarter, and the observed `outturn` of each round."""
+        from bayesdens.models.survey.mixture_graph import build_graph
 
         if self.weights == "ad_hoc":
             raise InputError("The ad hoc weights are fixed, so they have no PyMC model.")
         rounds = self.prepare(data)
         return build_graph(self, rounds, training_rows(rounds), self._peak(rounds)[1])
 
+    def nuts_settings(self, graph: pm.Model, data: Rounds) -> NutsSettings:
+        return NutsSettings(jitter=1.0)
+
     def _fit(self, data: Rounds, sampling: Sampling) -> SurveyFit:
-        if self.weights != "ad_hoc" and self.loss.startswith("match"):
+        if self.weights == "ad_hoc" and not self.edited:
+            return self.make_fit(None, data, sampling, None)
+        if self.loss.startswith("match"):
             raise InputError(f"loss={self.loss!r} has no posterior: call estimate() instead.")
+        return super()._fit(data, sampling)
+
+    def make_fit(
+        self, idata: DataTree | None, data: Rounds, sampling: Sampling, graph: pm.Model | None
+    ) -> SurveyFit:
         peak, power = self._peak(data)
+        if graph is not None and "power" in graph:  # An edit may have changed it.
+            power = float(graph["power"].get_value())
+        if idata is not None and "observed_data" not in idata.children:
+            # A loss is no density of the outturns, so the graph does not observe them.
+            rows = training_rows(data)
+            idata["observed_data"] = make_tree(
+                {"observed_data": {"outturn": data.realised[rows]}},
+                dims={"outturn": ["round"]},
+                coords={"round": data.origins[rows]},
+                labels={"round": data.labels(rows)},
+            )["observed_data"]
         return SurveyFit(
             model=self,
             data=data,
             sampling=sampling,
-            idata=None if self.weights == "ad_hoc" else self._sample(data, power, sampling),
+            idata=idata,
             point=peak.weights.to_numpy(),
             power=power,
             rounds=peak.rounds,
         )
 
-    def _sample(self, data: Rounds, power: float, sampling: Sampling) -> Any:
-        from bayesdens.models.graph import sample_graph
-        from bayesdens.models.survey.graph import build_graph, simulate
-        from bayesdens.models.tree import make_tree
+    def deferred_groups(self, fit: SurveyFit, graph: pm.Model | None) -> GroupLayout:
+        layout = super().deferred_groups(fit, graph)
+        return layout if self.edited else layout | {"posterior_predictive": {"outturn": ("round",)}}
 
-        rows = training_rows(data)
-        graph = build_graph(self, data, rows, power)
-        tree = sample_graph(graph, sampling, jitter=1.0)
-        groups = {"observed_data": {"outturn": data.realised[rows]}}
-        if not sampling.posterior_only:
-            weight = tree["posterior"]["weight"].to_numpy()[..., data.quarters[rows] - 1]
-            replicas = simulate(data, rows, weight, sampling.rng("predictive"))
-            groups["posterior_predictive"] = {"outturn": replicas}
-        extra = make_tree(groups, dims={"outturn": ["round"]}, coords=graph.coords)
-        for name in groups:
-            tree[name] = extra[name].to_dataset()
-        return tree
+    def posterior_predictive(self, fit: SurveyFit, rng: np.random.Generator) -> dict[str, Array]:
+        rows = training_rows(fit.data)
+        weight = fit.idata["posterior"]["weight"].to_numpy()[..., fit.data.quarters[rows] - 1]
+        return {"outturn": fit.data.simulate(rows, weight, rng)}

@@ -1,7 +1,9 @@
 """What `SurveyCombination` learns: a point estimate, or a posterior."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -12,6 +14,9 @@ from bayesdens.forecast.core import Forecast
 from bayesdens.models.fit import Fit
 from bayesdens.models.survey.rounds import Rounds
 from bayesdens.models.survey.weights import QUARTERS
+
+if TYPE_CHECKING:
+    from bayesdens.models.survey.model import SurveyCombination
 
 _INDEX = pd.Index(QUARTERS, name="quarter")
 
@@ -30,7 +35,7 @@ class SurveyEstimate:
         The rounds that the weights were learnt from.
     """
 
-    model: Any
+    model: SurveyCombination
     data: Rounds
     _weights: Array
     params: dict[str, float]
@@ -69,6 +74,8 @@ class SurveyFit(Fit):
         The rounds that the weights were learnt from.
     """
 
+    model: SurveyCombination
+    data: Rounds
     point: Array
     power: float
     rounds: pd.PeriodIndex
@@ -82,6 +89,7 @@ class SurveyFit(Fit):
         """Return the latest round's fixed-horizon density, averaged over the weights' posterior.
 
         The credible limits of its bands show how far the weights' uncertainty moves the edges.
+        `steps`, if given, must reach the model's horizon. Nothing is random, so `seed` is unused.
         """
         if self.idata is None:
             return self.data.forecast(self.point, None, steps)

@@ -14,7 +14,8 @@ from bayesdens.data.survey import Survey, find_round, list_rounds
 from bayesdens.distributions.base import Array, Density
 from bayesdens.exceptions import DataWarning, InputError
 from bayesdens.forecast.core import Forecast
-from bayesdens.forecast.linear_pool import LinearPool
+from bayesdens.forecast.linear_pool import LinearPool, PoolDraws
+from bayesdens.limits import check_count
 from bayesdens.models.pooling.units import warn_of_outturn_units
 from bayesdens.models.survey.histograms import fit_histograms
 from bayesdens.storage import Storable
@@ -95,8 +96,8 @@ class Rounds(Storable):
 
     def as_of(self, origin: Any, *, window: int | None = None) -> Self:
         """Return the rounds up to `origin`, and the outturns that were known then."""
-        if not (window is None or (isinstance(window, int | np.integer) and window >= 1)):
-            raise InputError(f"window must be a positive whole number or None, not {window!r}.")
+        if window is not None:
+            check_count("window", window)
         origin = find_round(origin, self.origins, self.omitted)
         count = self.origins.get_loc(origin) + 1
         return replace(
@@ -131,9 +132,31 @@ class Rounds(Storable):
         # What the latest round forecasts was not known to it, whatever the lag says.
         return np.r_[self.history.reindex(self.origins[:-1] + self.horizon), np.nan]
 
+    @cached_property
+    def peaks(self) -> dict[str, Any]:
+        """The likelihood's maximum for each model, which `build` and the fit both need."""
+        return {}
+
     def years(self, rows: Array) -> tuple[list[Density], list[Density]]:
         """Return these rounds' densities for the current year and for the next."""
         return [self.current[i] for i in rows], [self.following[i] for i in rows]
+
+    def labels(self, rows: Array) -> dict[str, Array]:
+        """Return the coordinates of these rounds' outturns in a fit's `idata`."""
+        origins = self.origins[rows]
+        return {
+            "horizon": np.full(len(origins), self.horizon),
+            "origin": origins.astype(str).to_numpy(),
+            "target": (origins + self.horizon).astype(str).to_numpy(),
+        }
+
+    def simulate(self, rows: Array, weight: Array, rng: np.random.Generator) -> Array:
+        """Return an outturn for each weight on the current year, shaped (..., round)."""
+        columns = [
+            PoolDraws(np.stack([w, 1 - w], axis=-1), parts).rvs(seed=rng)
+            for w, *parts in zip(np.moveaxis(weight, -1, 0), *self.years(rows), strict=True)
+        ]
+        return np.stack(columns, axis=-1)
 
     def forecast(self, weights: Array, point: Array | None, steps: int | None) -> Forecast:
         """Return the latest round's forecast, given the four quarters' weights or draws of them."""

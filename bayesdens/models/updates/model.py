@@ -1,68 +1,79 @@
-"""The model of forecast updates, and its fit."""
+"""The options and priors of `ForecastUpdates`."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal, Self
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
 from bayesdens.data.track_record import TrackRecord
-from bayesdens.distributions.base import Seed
+from bayesdens.data.track_records import TrackRecords
+from bayesdens.distributions.base import Array
 from bayesdens.exceptions import InputError
-from bayesdens.forecast.core import Forecast
-from bayesdens.forecast.draws import Draws
 from bayesdens.models.base import BayesianModel, Sampling
-from bayesdens.models.error_table import projection_of
-from bayesdens.models.fit import Fit
-from bayesdens.models.lagged import path_owners
+from bayesdens.models.error_table import MIN_ERRORS, ErrorData, as_errors
 from bayesdens.models.priors import Prior
-from bayesdens.models.tree import make_tree
-from bayesdens.models.updates.table import Updates, updates_of
+from bayesdens.models.separate_fits import OneRecordAtATime
+from bayesdens.models.tied_errors import Rounding
+from bayesdens.models.updates.fit import UpdatesFit
+from bayesdens.models.updates.news import Updates, updates_of
 from bayesdens.models.volatility import (
-    draw_shock_prior,
-    future_shocks,
     impact_matrix,
+    log_density,
     require_relative,
     volatility_priors,
-    volatility_table,
 )
 
 if TYPE_CHECKING:
     import pymc as pm
     from xarray import DataTree
 
-_DIMS = {
-    "impact": ("pair",),
-    "volatility": ("time", "update"),
-    "volatility_factor": ("update", "other_update"),
-} | dict.fromkeys(("latest_volatility", "volatility_step", "nu"), ("update",))
 
+class ForecastUpdates(OneRecordAtATime[UpdatesFit], BayesianModel[UpdatesFit]):
+    """A fan whose width follows the size of recent revisions to the forecast.
 
-class ForecastUpdates(BayesianModel):
-    """Clark, McCracken & Mertens's (2020) model of the news in successive forecasts.
+    This is the model of Clark, McCracken & Mertens (2020). Each round brings one newly known error
+    and a revision at every horizon. These updates have no mean, and their volatilities are random
+    walks. A forecast's error is the sum of the updates still to come, so the fan has joint paths.
+    It is fitted to a `TrackRecord` with a round in every period, or to each of several.
 
-    In each round, the newly known error and the revisions at every horizon are A⁻¹ Λ^½ ε, with no
-    mean. The logs of Λ's diagonal are random walks with correlated steps. A forecast's error is the
-    sum of the revisions still to come and the final error, so the fan has joint paths, and its
-    width follows recent news.
-
-    Attributes
+    Parameters
     ----------
     horizons
         The horizons to fit; by default those of the latest projection. They need not be adjacent.
     shocks
-        "normal", or "t" to treat extreme rounds as outliers rather than as lasting volatility.
+        "normal", the default, or "t" to treat extreme rounds as outliers rather than as lasting
+        volatility.
     concentration
-        Of the LKJ prior on the correlation of the volatilities' steps: 1 is uniform, and more
-        favours independence.
+        The parameter of the LKJ prior on the correlation of the volatilities' steps. The default,
+        1, is uniform over correlation matrices, and more favours independence.
+    rounding
+        The unit to which the updates are rounded. Equal updates are spread over the interval that
+        rounds to them. The default, "auto", finds the unit, and 0 takes the updates as they are.
+    priors
+        Replacements for the priors of "impact", "average_volatility", "volatility_step" and "nu".
+
+    Examples
+    --------
+    >>> import bayesdens as bd
+    >>> graph = bd.ForecastUpdates(horizons=(0, 1, 2)).build(bd.datasets.uk_cpi())
+    >>> graph.coords["update"]
+    ('error at 0', 'revision 1 to 0', 'revision 2 to 1')
     """
+
+    fewest_errors: ClassVar[int] = MIN_ERRORS
 
     horizons: tuple[int, ...] | None = Field(default=None, min_length=1)
     shocks: Literal["normal", "t"] = "normal"
     concentration: float = Field(default=1.0, gt=0)
+    rounding: Rounding = "auto"
+
+    @classmethod
+    def from_saved(cls, fields: dict[str, Any]) -> Self:
+        return super().from_saved({"rounding": 0.0} | fields)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -75,140 +86,71 @@ class ForecastUpdates(BayesianModel):
             self.shocks
         )
 
-    def prepare(self, data: Any) -> TrackRecord:
-        if isinstance(data, TrackRecord):
-            return data
-        if isinstance(data, pd.DataFrame):
-            return TrackRecord(data)
-        raise InputError(
-            "ForecastUpdates needs the successive forecasts of a track record (see "
-            f"read_track_record), not this {type(data).__name__}."
-        )
+    def prepare(self, data: ErrorData | TrackRecords) -> TrackRecord | TrackRecords:
+        if not isinstance(data, TrackRecord | pd.DataFrame | Mapping):
+            raise InputError(
+                "ForecastUpdates needs the successive forecasts of a track record (see "
+                f"read_track_record), not this {type(data).__name__}."
+            )
+        return super().prepare(data)
 
-    def _graph(self, updates: Updates, power: float = 1.0) -> pm.Model:
-        """Return the model with its LKJ prior raised to `power`, which gives another LKJ."""
-        from bayesdens.models.updates.graph import updates_model
+    def _updates(self, data: TrackRecord, *, warn: bool = False) -> Updates:
+        return updates_of(as_errors(data), self.horizons, self.rounding, warn=warn)
 
-        concentration = 1 + power * (self.concentration - 1)
-        if concentration <= 0:
-            raise InputError(f"The prior of correlation is improper at the power {power:g}.")
-        return updates_model(updates, self.all_priors(), concentration)
+    def build(self, data: TrackRecord) -> pm.Model:
+        """Return the PyMC model of the record `data`, in which `updates` is observed.
 
-    def build(self, data: Any) -> pm.Model:
-        return self._graph(updates_of(self.prepare(data), self.horizons))
+        The fan follows any edit to `latest_volatility`, `volatility_step`, `volatility_factor`,
+        `impact` and `nu`, or to what they are made of.
+        """
+        from bayesdens.models.updates.updates_graph import updates_model
 
-    def sample_prior(self, data: Any, *, draws: int = 1000, seed: int | None = None) -> DataTree:
-        updates, rng = updates_of(self.prepare(data), self.horizons), np.random.default_rng(seed)
-        scale, count = updates.scale, len(updates.scale)
-        # Bartlett's factor with rows of unit length, as in the PyMC model.
-        factor = np.tril(rng.standard_normal((draws, count, count)), -1)
-        squares = rng.chisquare(2 * self.concentration + np.arange(count)[::-1], (draws, count))
-        factor[:, range(count), range(count)] = np.sqrt(squares)
-        factor /= np.linalg.norm(factor, axis=2, keepdims=True)
-        values = draw_shock_prior(self.all_priors(), (draws, *updates.values.shape), rng, factor)
-        values["volatility"] *= scale
-        values["latest_volatility"] = values["volatility"][:, -1]
-        impact, (later, earlier) = values.pop("impact"), np.tril_indices(count, -1)
-        if count > 1:
-            values |= {
-                "impact": impact * scale[later] / scale[earlier],
-                "volatility_factor": factor,
-            }
-        posterior = {name: value[None] for name, value in values.items()}
-        return make_tree({"posterior": posterior}, dims=_DIMS, coords=updates.coords)
+        return updates_model(self._updates(data, warn=True), self.all_priors(), self.concentration)
 
-    def _fit(self, data: TrackRecord, sampling: Sampling) -> UpdatesFit:
-        from bayesdens.models.graph import sample_graph
+    def condition(self, graph: pm.Model, data: TrackRecord, powers: Mapping[str, float]) -> None:
+        from bayesdens.models.updates.updates_graph import set_concentration
 
-        updates = updates_of(data, self.horizons)
-        powers = dict(sampling.powers)
-        graph = self._graph(updates, powers.pop("correlation", 1.0))
-        idata: Any = sample_graph(graph, sampling.replace(powers=powers))
-        posterior = idata["posterior"].to_dataset()
-        if "volatility_factor" in posterior:
+        # An LKJ density raised to a power is another LKJ density.
+        if (power := powers.get("correlation", 1.0)) != 1:
+            concentration = 1 + power * (self.concentration - 1)
+            if concentration <= 0:
+                raise InputError(f"The prior of correlation is improper at the power {power:g}.")
+            set_concentration(graph, concentration)
+
+    def make_fit(
+        self, idata: DataTree, data: TrackRecord, sampling: Sampling, graph: pm.Model | None
+    ) -> UpdatesFit:
+        if "volatility_factor" in idata["posterior"]:
             # The density of the correlations themselves, not of the coordinates that NUTS uses.
-            roots = np.diagonal(posterior["volatility_factor"], axis1=2, axis2=3)
+            roots = np.diagonal(idata["posterior"]["volatility_factor"], axis1=2, axis2=3)
             density = 2 * (self.concentration - 1) * np.log(roots).sum(axis=-1)
-            idata["log_prior"]["correlation"] = idata["log_prior"]["impact"].copy(data=density)
-        working = [name for name in posterior if name.startswith(("std_", "bartlett_", "waves"))]
-        idata["posterior"] = posterior.drop_vars([*working, "wave"])
-        fit = UpdatesFit(
+            terms = idata["log_prior"].to_dataset()
+            idata["log_prior"] = terms.assign(correlation=(("chain", "draw"), density))
+        updates = self._updates(data)
+        return UpdatesFit(
             model=self,
             data=data,
             sampling=sampling,
             idata=idata,
             horizons=updates.horizons,
             leads=updates.leads,
-        )
-        if not sampling.posterior_only:
-            like = idata["log_likelihood"]["updates"]
-            values = _replicate(fit, updates, sampling.rng("predictive")).reshape(like.shape)
-            idata["posterior_predictive"] = like.copy(data=values).to_dataset()
-        return fit
-
-
-def _replicate(fit: UpdatesFit, updates: Updates, rng: np.random.Generator) -> Any:
-    """Draw each known update again, given those before it in its round."""
-    known, scale = np.isfinite(updates.values), fit.draws("volatility")
-    impact = impact_matrix(fit._optional("impact"), len(scale), known.shape[1])
-    nu = fit._optional("nu")
-    noise = (
-        rng.standard_normal(scale.shape) if nu is None else rng.standard_t(nu[:, None], scale.shape)
-    )
-    return (np.nan_to_num(updates.values) @ impact.mT + scale * noise)[:, known]
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class UpdatesFit(Fit):
-    """A fit of `ForecastUpdates`.
-
-    Attributes
-    ----------
-    horizons
-        The horizons that were fitted.
-    leads
-        For each update, its target minus the round in which it is learnt.
-    """
-
-    horizons: tuple[int, ...]
-    leads: tuple[int, ...]
-
-    @property
-    def parameters(self) -> list[str]:
-        names = ("volatility_step", "nu", "latest_volatility", "impact", "volatility_factor")
-        return [name for name in names if name in self.idata["posterior"]]
-
-    def _optional(self, name: str) -> Any:
-        return self.draws(name) if name in self.idata["posterior"] else None
-
-    def volatility(self, credible: float = 0.9) -> pd.DataFrame:
-        """Return the sd of each update by round: `median`, `low` and `high`.
-
-        With t shocks it is their scale, which leaves out the outliers.
-        """
-        paths = self.idata["posterior"]["volatility"]
-        dates = pd.PeriodIndex(paths["time"].to_numpy(), freq=self.data.origins.freq)
-        names = paths["update"].to_numpy().tolist()
-        return volatility_table(
-            self.draws("volatility"), self._optional("impact"), dates, names, credible
+            overlapping=updates.overlapping,
         )
 
-    def forecast(
-        self,
-        steps: int | None = None,
-        *,
-        seed: Seed = None,
-        projection: Any = None,
-        paths: int | None = None,
-    ) -> Forecast:
-        """Return at least `paths` joint paths around `projection`, by default the latest."""
-        around = projection_of(self.data, list(self.horizons), steps, projection, None)
-        posterior = {name: self.draws(name) for name in self.parameters}
-        owners = path_owners(len(posterior["latest_volatility"]), paths)
-        news = future_shocks(posterior, owners, self.rng(seed))
-        values = np.tile(around.points[:, None], len(owners))
-        for ahead in range(1, around.horizons.max() - self.leads[0] + 1):
-            updates = next(news)
-            for column, lead in enumerate(self.leads):
-                values[around.horizons == ahead + lead] += updates[:, column]
-        return around.forecast([Draws(row) for row in values], joint=True)
+    def _given_earlier(self, fit: UpdatesFit) -> tuple[Array, Array, Array | None]:
+        """Return each known update's mean, scale and nu, given those before it in its round."""
+        values, scale = self._updates(fit.data).values, fit.draws("volatility")
+        known, found = np.isfinite(values), fit.in_force()
+        impact = impact_matrix(found.get("impact"), len(scale), known.shape[1])
+        nu = found["nu"][:, np.nonzero(known)[1]] if "nu" in found else None
+        return (np.nan_to_num(values) @ impact.mT)[:, known], scale[:, known], nu
+
+    def log_likelihood(self, fit: UpdatesFit) -> dict[str, Array]:
+        mean, scale, nu = self._given_earlier(fit)
+        observed = fit.idata["observed_data"]["updates"].to_numpy()
+        return {"updates": log_density(observed - mean, scale, nu)}
+
+    def posterior_predictive(self, fit: UpdatesFit, rng: np.random.Generator) -> dict[str, Array]:
+        mean, scale, nu = self._given_earlier(fit)
+        noise = rng.standard_normal(scale.shape) if nu is None else rng.standard_t(nu)
+        return {"updates": mean + scale * noise}

@@ -14,7 +14,7 @@ _EXACT_STARTS, _SIMULATED_STARTS = 8, 3
 
 
 @dataclass(frozen=True)
-class Histogram:
+class BinnedErrors:
     """The share of errors in each bin. The outer two are open, so that the bins cover the line."""
 
     edges: Array
@@ -22,7 +22,7 @@ class Histogram:
     power: float
 
     @classmethod
-    def of(cls, errors: Array, edges: Array, power: float) -> "Histogram":
+    def of(cls, errors: Array, edges: Array, power: float) -> "BinnedErrors":
         counts = np.bincount(np.searchsorted(edges, errors), minlength=len(edges) + 1)
         return cls(edges, counts / len(errors), power)
 
@@ -74,7 +74,7 @@ def best_starts(rows: Array, losses: Array, count: int) -> Array:
     return rows[chosen]
 
 
-def minimise_exact(histogram: Histogram, space: Any) -> tuple[Array, bool]:
+def minimise_exact(histogram: BinnedErrors, space: Any) -> tuple[Array, bool]:
     """Return the best row of `space`, and whether the search settled.
 
     Damped Gauss-Newton steps run from all starts at once, so that a step is one call of the cdf.
@@ -134,7 +134,7 @@ def _simulate(density: Any, first: Array, second: Array) -> Array:
 
 
 def minimise_simulated(
-    histogram: Histogram, space: Any, rng: np.random.Generator, replications: int, draws: int
+    histogram: BinnedErrors, space: Any, rng: np.random.Generator, replications: int, draws: int
 ) -> tuple[Array, bool]:
     """Minimise the median distance to simulated histograms: the paper's SMDE.
 

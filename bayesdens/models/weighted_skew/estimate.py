@@ -12,15 +12,17 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, field_validator
 
+from bayesdens.data.track_record import Origin, TrackRecord
 from bayesdens.distributions.base import Array, Family, Seed
 from bayesdens.distributions.weighted_skew import WeightedSkew
 from bayesdens.exceptions import EstimationWarning, InputError
 from bayesdens.forecast.core import Forecast
 from bayesdens.limits import MAX_DRAWS, check_limit
-from bayesdens.models.error_table import Sample, projection_of
+from bayesdens.models.error_table import Sample
 from bayesdens.models.options import Options
+from bayesdens.models.projections import Points, projection_of
 from bayesdens.models.weighted_skew import distance
-from bayesdens.models.weighted_skew.fans import outturn_density
+from bayesdens.models.weighted_skew.fans import Centre, ErrorFamily, Uncertainty, skew_fan
 from bayesdens.models.weighted_skew.policy import measures, twin_responses
 from bayesdens.models.weighted_skew.space import TwoPieceSpace, WeightedSkewSpace, typical_size
 
@@ -49,11 +51,19 @@ class DistanceEstimate:
 
     For bare errors `params` is a dict and `distance` a number. For a track record they have a row
     for each horizon.
+
+    Attributes
+    ----------
+    data
+        The record or the errors.
+    exact
+        The horizons whose errors were all zero. They have no estimate, and a fan of no width.
     """
 
-    data: Any
-    _densities: dict[int, Any]
+    data: TrackRecord | pd.Series
+    _densities: dict[int, ErrorFamily]
     _details: pd.DataFrame
+    exact: tuple[int, ...] = ()
 
     def _pick(self, table: Any) -> Any:
         if not isinstance(self.data, pd.Series):
@@ -110,26 +120,40 @@ class DistanceEstimate:
         self,
         steps: int | None = None,
         *,
-        uncertainty: str = "U",
-        centre: str | None = None,
-        projection: Any = None,
-        origin: Any = None,
+        uncertainty: Uncertainty = "U",
+        centre: Centre = None,
+        projection: Points | None = None,
+        origin: Origin | None = None,
+        seed: Seed = 0,
+        joint: bool = True,
     ) -> Forecast:
-        """Return the plug-in fan. The options are those of `WeightedSkewFit.forecast`."""
-        around = projection_of(self.data, list(self._densities), steps, projection, origin)
-        errors = {int(h): self._densities[h] for h in around.horizons}
-        densities = [
-            outturn_density(one, point, uncertainty, centre)
-            for one, point in zip(errors.values(), around.points, strict=True)
-        ]
-        if uncertainty == "V" and (both := [h for h, d in errors.items() if _twin(d) is not d]):
+        """Return the plug-in fan, which takes the estimate for the truth.
+
+        Parameters
+        ----------
+        steps, uncertainty, centre, projection, origin, seed, joint
+            As in `WeightedSkewFit.forecast`.
+        """
+        fitted = sorted([*self._densities, *self.exact])
+        return skew_fan(
+            self.data,
+            projection_of(self.data, fitted, steps, projection, origin),
+            self._densities,
+            self.exact,
+            uncertainty=uncertainty,
+            centre=centre,
+            paths=np.random.default_rng(seed) if joint else None,
+            warn_of_v=self._warn_of_twins,
+        )
+
+    def _warn_of_twins(self, horizons: list[int]) -> None:
+        if both := [h for h in horizons if _twin(self._densities[h]) is not self._densities[h]]:
             warnings.warn(
                 f"At horizon {', '.join(map(str, both))}, other responses fit the errors exactly "
                 "as well and give another V fan: see twin().",
                 EstimationWarning,
-                stacklevel=2,
+                stacklevel=4,
             )
-        return around.forecast(densities, notes={"uncertainty": uncertainty})
 
     def __repr__(self) -> str:
         return self.table.to_string(float_format="{:.4g}".format)
@@ -148,14 +172,16 @@ def _twin(density: Any) -> Any:
     return replace(density, alpha=min(alpha, 0.0), beta=min(beta, 0.0))
 
 
-def _histogram(sample: Sample, options: Estimator, scale: float, free: int) -> distance.Histogram:
+def _histogram(
+    sample: Sample, options: Estimator, scale: float, free: int
+) -> distance.BinnedErrors:
     bins = options.bins or math.ceil(2 * len(sample.errors) ** 0.4)
     edges: Array = (
         np.array(bins)
         if isinstance(bins, tuple)
         else distance.equal_count_edges(sample.errors, bins)
     )
-    histogram = distance.Histogram.of(sample.errors, edges, options.power)
+    histogram = distance.BinnedErrors.of(sample.errors, edges, options.power)
     if (used := np.count_nonzero(histogram.shares)) < free + 2:
         raise InputError(
             f"The errors{sample.place} fill {used} bins, but {free} parameters need {free + 2}."
@@ -166,7 +192,11 @@ def _histogram(sample: Sample, options: Estimator, scale: float, free: int) -> d
 
 
 def estimate(
-    data: Any, samples: list[Sample], fixed: dict[str, float], options: Estimator, seed: Seed
+    data: TrackRecord | pd.Series,
+    samples: list[Sample],
+    fixed: dict[str, float],
+    options: Estimator,
+    seed: Seed,
 ) -> DistanceEstimate:
     """Minimise the distance at each horizon."""
     check_limit(options.replications * options.draws, 20 * MAX_DRAWS, "simulated draws")
@@ -184,9 +214,8 @@ def estimate(
         density = space.density(row, scale).take(0)
         other = _twin(density)
         # Of two twins the stronger policy is reported, whichever the search came upon.
-        densities[sample.horizon] = (
-            other if other is not density and other.alpha < density.alpha else density
-        )
+        stronger = isinstance(density, WeightedSkew) and other.alpha < density.alpha
+        densities[sample.horizon] = other if stronger else density
         # Zero is a restriction of the model. Any other limit is only where the search stops.
         stopped = np.any((np.abs(row - space.box) < 0.01) & (space.box != 0))
         details.append(

@@ -1,4 +1,4 @@
-"""One horizon's errors with the model's priors: the posterior density that is sampled."""
+"""Each horizon's errors, with the scale and the power that the model gives them."""
 
 from __future__ import annotations
 
@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bayesdens.data.period_labels import period_labels
 from bayesdens.distributions.base import Array
 from bayesdens.distributions.weighted_skew import WeightedSkew
-from bayesdens.models.base import LIKELIHOOD
 from bayesdens.models.error_table import Sample
+from bayesdens.models.inference.marks import LIKELIHOOD
 from bayesdens.models.tempering import likelihood_powers
 from bayesdens.models.weighted_skew.likelihood import maximum_likelihood, pointwise
 from bayesdens.models.weighted_skew.policy import twin_responses
@@ -68,7 +69,7 @@ class Horizon:
         rho = self._rho(rows)
         return np.log1p(((rows[:, 0] + rho) ** 2 + (rows[:, 1] + rho) ** 2) / 2) / 4
 
-    def _rho(self, rows: Array) -> Any:
+    def _rho(self, rows: Array) -> float | Array:
         return self.model.fixed["rho"] if "rho" in self.model.fixed else rows[:, 3]
 
     def values(self, rows: Array) -> dict[str, Array]:
@@ -112,3 +113,43 @@ class Horizon:
     def mirror(self, rows: Array) -> Array:
         responses = twin_responses(rows[:, 0], rows[:, 1], self._rho(rows))
         return np.column_stack([*responses, rows[:, 2:]])
+
+
+@dataclass(frozen=True)
+class Horizons:
+    """All the horizons of a fit, with their errors end to end as one list of observations."""
+
+    each: tuple[Horizon, ...]
+    target_style: str | None
+
+    @property
+    def model(self) -> WeightedSkewErrors:
+        return self.each[0].model
+
+    @property
+    def errors(self) -> Array:
+        return np.concatenate([one.sample.errors for one in self.each])
+
+    @property
+    def positions(self) -> Array:
+        """The position of each error's horizon."""
+        return np.repeat(np.arange(len(self.each)), [len(one.sample.errors) for one in self.each])
+
+    @property
+    def powers(self) -> Array:
+        """The power on each error's likelihood."""
+        return np.array([one.eta for one in self.each])[self.positions]
+
+    @property
+    def coords(self) -> dict[str, Array]:
+        horizons = np.array([one.sample.horizon for one in self.each])
+        return {"horizon": horizons, "observation": np.arange(len(self.positions))}
+
+    @property
+    def labels(self) -> dict[str, Array]:
+        """The horizon and the target of each error."""
+        targets = [target for one in self.each for target in one.sample.targets]
+        return {
+            "horizon": self.coords["horizon"][self.positions],
+            "target": np.array(period_labels(targets, self.target_style)),
+        }

@@ -16,7 +16,7 @@ def pointwise(batch: Family, errors: Array, *, total: bool = False) -> Array:
     step, blocks = max(_BLOCK // len(errors), 1), []
     for start in range(0, batch.shape[0], step):
         terms = batch.take((slice(start, start + step), None)).logpdf(errors)
-        blocks.append(terms.sum(axis=1) if total else terms.astype(np.float32))
+        blocks.append(terms.sum(axis=1) if total else terms)
     return np.concatenate(blocks)
 
 

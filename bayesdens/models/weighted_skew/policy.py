@@ -54,6 +54,7 @@ def max_vruv(rho: ArrayLike = 0.75, m: ArrayLike = 1.0, k: ArrayLike = -1.0) -> 
 
     Examples
     --------
+    >>> from bayesdens.models.weighted_skew.policy import max_vruv
     >>> round(float(max_vruv(0.75)), 6)
     2.265406
     """

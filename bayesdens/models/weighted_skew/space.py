@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
 
 import numpy as np
 
@@ -51,7 +50,7 @@ class WeightedSkewSpace:
         rows[:, 2] = -0.4 * np.log(self.density(rows).std()[:, 0])
         return rows
 
-    def density(self, rows: Array, scale: float = 1.0) -> Any:
+    def density(self, rows: Array, scale: float = 1.0) -> WeightedSkew:
         """Return the batch of these rows, with a last axis of length one for the points."""
         values = dict(zip(self.names, np.moveaxis(rows[..., None], -2, 0), strict=True))
         return WeightedSkew(**self.fixed, **values | {"sigma": scale * np.exp(values["sigma"])})
@@ -78,7 +77,7 @@ class TwoPieceSpace:
         """Return a grid of modes, scales and skews for errors of unit spread."""
         return np.array(list(product(np.linspace(-2, 2, 9), (-0.4, 0.1), (-0.6, 0.0, 0.6))))
 
-    def density(self, rows: Array, scale: float = 1.0) -> Any:
+    def density(self, rows: Array, scale: float = 1.0) -> TwoPiece:
         """Return the batch of these rows, with a last axis of length one for the points."""
         mu, log_sigma, log_gamma = np.moveaxis(rows[..., None], -2, 0)
         return TwoPiece(scale * mu, scale * np.exp(log_sigma), np.exp(log_gamma), np.inf)

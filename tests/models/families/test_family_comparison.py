@@ -1,5 +1,6 @@
 import warnings
 
+import arviz as az
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -12,6 +13,8 @@ from bayesdens.distributions import two_piece_t, weighted_skew_normal
 from bayesdens.exceptions import InputError, SamplingWarning
 from bayesdens.models import compare_loo
 from bayesdens.models.families.densities import CANDIDATES
+
+pytestmark = pytest.mark.slow
 
 RANGES = {"gamma": (0.2, 5), "nu": (2, 100), "delta": (0.3, 4), "skew": (-0.9, 0.9)}
 RANGES |= {"zeta": (-0.6, 0.6), "epsilon": (-2, 2), "slant": (-10, 10)}
@@ -122,6 +125,7 @@ def fitted(model, errors, **options):
         return model.fit(errors, **{"seed": 1, "chains": 2, "draws": 500} | options)
 
 
+@pytest.mark.extended
 def test_loo_prefers_the_true_family_and_refuses_unlike_fits():
     errors = weighted_skew_normal(-4, -0.5).rvs(120, 1)
     normal = bd.CensoredErrors(family="normal", alpha=0, tempering=1)
@@ -131,12 +135,29 @@ def test_loo_prefers_the_true_family_and_refuses_unlike_fits():
     height = bd.compare_families(errors, families="weighted_skew_normal")["log_likelihood"].item()
     assert table.loc["skew", "elpd"] == pytest.approx(height - 3, abs=1.5)
 
-    with pytest.raises(InputError, match="cut is censored"):
+    with pytest.raises(InputError, match="skew cannot be compared with a censored fit"):
         compare_loo(fits | {"cut": fitted(normal.replace(alpha=0.1), errors, draws=20)})
     with pytest.raises(InputError, match="different errors"):
         compare_loo(fits | {"short": fitted(normal, errors[1:], draws=20)})
 
 
+@pytest.mark.extended
+def test_censoring_more_earns_nothing_on_the_common_region():
+    errors = np.random.default_rng(1).normal(0, 0.2, 200)
+    normal = bd.CensoredErrors(family="normal", tempering=1)
+    fits = {str(alpha): fitted(normal.replace(alpha=alpha), errors) for alpha in (0.05, 0.5)}
+    table = compare_loo(fits)
+    arviz = [az.loo(fit.idata).elpd for fit in fits.values()]
+    assert abs(arviz[0] - arviz[1]) > 50
+    lower = max(fit.errors["lower"].iloc[0] for fit in fits.values())
+    upper = min(fit.errors["upper"].iloc[0] for fit in fits.values())
+    truth = stats.norm(0, 0.2)
+    tails = truth.logcdf(lower), truth.logsf(upper)
+    exact = np.select([errors < lower, errors > upper], tails, truth.logpdf(errors)).sum()
+    assert table["elpd"].tolist() == pytest.approx([exact, exact], abs=3)
+
+
+@pytest.mark.extended
 def test_loo_of_a_tempered_fit_is_that_of_refitting():
     errors = weighted_skew_normal(-2.5, -0.5).rvs(12, 2)
     model = bd.CensoredErrors(family="normal", alpha=0, tempering=0.5, scale=1.0)

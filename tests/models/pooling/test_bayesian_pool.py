@@ -1,5 +1,6 @@
 import numpy as np
 import pandas as pd
+import pymc as pm
 import pytest
 from scipy import stats
 
@@ -7,6 +8,8 @@ import bayesdens as bd
 from bayesdens.distributions import normal
 from bayesdens.exceptions import InputError
 from bayesdens.models.pooling.evidence import Evidence
+
+pytestmark = pytest.mark.slow
 
 ORIGINS = pd.period_range("1980Q1", periods=120, freq="Q")
 MU, SIGMA = np.array([0.0, 2.0]), np.array([1.0, 0.7])
@@ -37,12 +40,9 @@ def fit():
 
 
 def test_the_posterior_is_that_of_quadrature_and_covers_the_truth(fit):
-    w = (np.arange(500) + 0.5) / 500
-    heights = stats.norm(MU, SIGMA).pdf(OUTTURNS.to_numpy()[1:-1, None])
-    logs = 0.7 * np.log(heights @ [w, 1 - w]).sum(axis=0)
-    mass = np.exp(logs - logs.max()) * w * (1 - w)
-    mean = mass @ w / mass.sum()
-    sd = np.sqrt(mass @ (w - mean) ** 2 / mass.sum())
+    w, mass = quadrature(0.7)
+    mean = mass @ w
+    sd = np.sqrt(mass @ (w - mean) ** 2)
     draws = fit.draws("weight")[:, 0, 0]
     assert draws.mean() == pytest.approx(mean, abs=0.15 * sd)
     assert draws.std() == pytest.approx(sd, rel=0.1)
@@ -71,8 +71,6 @@ def test_pool_refits_on_what_each_origin_knew():
 
 
 def test_the_log_pools_likelihood_and_replicas_are_the_closed_form():
-    import pymc as pm
-
     model, shares = bd.BayesianPool(method="log"), np.array([[0.3, 0.7], [0.95, 0.05]])
     data = model.prepare((members(ORIGINS[:12]), OUTTURNS))
     graph, evidence = model.build(data), Evidence(data, "log")
@@ -101,3 +99,35 @@ def test_data_that_cannot_be_fitted():
         bd.BayesianPool().fit(members(ORIGINS[:2]))
     with pytest.raises(InputError, match="At 1980Q1, no earlier forecast had a known outturn"):
         bd.BayesianPool().fit((members(ORIGINS[:1]), OUTTURNS))
+
+
+def quadrature(power):
+    """Return a grid over the first forecast's weight at horizon 1, and its posterior mass."""
+    w = (np.arange(500) + 0.5) / 500
+    heights = stats.norm(MU, SIGMA).pdf(OUTTURNS.to_numpy()[1:-1, None])
+    logs = power * np.log(heights @ [w, 1 - w]).sum(axis=0)
+    mass = np.exp(logs - logs.max()) * w * (1 - w)
+    return w, mass / mass.sum()
+
+
+def test_an_edit_to_build_moves_the_fan_as_quadrature_says(fit):
+    class Sceptical(bd.BayesianPool):
+        def build(self, data):
+            with super().build(data) as model:
+                pm.set_data({"power": model["power"].get_value() / 35})
+            return model
+
+    edited = Sceptical(concentration=2, tempering=0.7).fit(fit.data, seed=1, **SAMPLING)
+    w, mass = quadrature(0.02)
+    assert edited.forecast().mean().iloc[0] == pytest.approx(2 * (1 - mass @ w), abs=0.05)
+    assert edited.forecast().mean().iloc[0] > fit.forecast().mean().iloc[0] + 0.1
+    assert edited.powers == pytest.approx(0.02)
+
+
+def test_draws_by_quadrature_give_the_fan_of_the_fit(fit):
+    rng, (w, mass) = np.random.default_rng(1), quadrature(0.7)
+    calm = rng.choice(w, (2, 1000, 2), p=mass)
+    strength = np.stack([calm, 1 - calm], axis=-1) * rng.gamma(4, size=(2, 1000, 2, 1))
+    adopted = fit.model.from_idata({"strength": strength}, fit.data)
+    ours, theirs = (one.forecast(1).quantiles([0.1, 0.5, 0.9]).to_numpy() for one in (fit, adopted))
+    assert theirs == pytest.approx(ours, abs=0.02)

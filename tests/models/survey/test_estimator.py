@@ -11,6 +11,8 @@ from bayesdens.exceptions import DataWarning, InputError
 from bayesdens.models import SurveyCombination
 from bayesdens.models.survey import losses
 
+pytestmark = pytest.mark.slow
+
 TRUTH = (0.9, 0.666, 0.405, 0.2025)
 PITS = np.sort(np.random.default_rng(1).beta(2, 1.4, 25))
 TAILS = [(0.0, 0.3), (0.6, 0.95)]

@@ -10,6 +10,8 @@ from scipy import stats
 import bayesdens as bd
 from bayesdens.exceptions import DataWarning
 
+pytestmark = pytest.mark.slow
+
 ORIGINS = pd.period_range("1997Q4", "2017Q2", freq="Q")
 #: KS, CvM, coverage of the central 50% and 70%, CRPS, and the Brier score of "1% or less".
 TABLE = {

@@ -1,5 +1,6 @@
 import numpy as np
 import pandas as pd
+import pymc as pm
 import pytest
 from scipy import stats
 
@@ -8,6 +9,8 @@ from bayesdens.models import SurveyCombination
 from bayesdens.models.survey import losses
 from bayesdens.models.survey.estimator import overlap_power, training_rows
 from bayesdens.models.survey.weights import almon_weights
+
+pytestmark = pytest.mark.slow
 
 TRUTH = (0.9, 0.666, 0.405, 0.2025)
 
@@ -27,13 +30,9 @@ def loss_of(rounds, name, rows, pit_range=((0, 1),)):
 
 
 def test_the_posterior_is_that_of_quadrature_and_covers_the_truth(fit):
-    rows, grid = training_rows(fit.data), (np.arange(100) + 0.5) / 100
-    first, decay = (axis.ravel() for axis in np.meshgrid(grid, grid))
-    weights = almon_weights(first, decay)
-    misfit = loss_of(fit.data, "log_score", rows)(weights[:, fit.data.quarters[rows] - 1])
-    mass = np.exp(-0.8 * (misfit - misfit.min())) * first**3 * decay
-    mean = mass @ weights / mass.sum()
-    sd = np.sqrt(mass @ (weights - mean) ** 2 / mass.sum())
+    _, weights, mass = lattice(fit)
+    mean = mass @ weights
+    sd = np.sqrt(mass @ (weights - mean) ** 2)
     draws = fit.draws("weight")
     assert (np.abs(draws.mean(axis=0) - mean) < 0.15 * sd).all()
     np.testing.assert_allclose(draws.std(axis=0), sd, rtol=0.1)
@@ -104,3 +103,36 @@ def test_the_power_counts_repeated_outturns_once(likelihood):
     outturns = survey.outturns.series
     outturns = outturns.where(outturns.index.quarter == 4).ffill()
     assert 0.2 < overlap_power(model, model.prepare(copies.attach_outturns(outturns)), even) < 0.45
+
+
+def lattice(fit, tilt=0.0):
+    """Return a grid over the two parameters, its weights, and its posterior mass by quadrature."""
+    rows, grid = training_rows(fit.data), (np.arange(100) + 0.5) / 100
+    first, decay = (axis.ravel() for axis in np.meshgrid(grid, grid))
+    weights = almon_weights(first, decay)
+    misfit = loss_of(fit.data, "log_score", rows)(weights[:, fit.data.quarters[rows] - 1])
+    mass = np.exp(-0.8 * (misfit - misfit.min()) + tilt * weights[:, 2]) * first**3 * decay
+    return {"first_weight": first, "decay": decay}, weights, mass / mass.sum()
+
+
+def test_an_edit_to_build_moves_the_fan_as_quadrature_says(fit):
+    class Tilted(SurveyCombination):
+        def build(self, data):
+            with super().build(data) as model:
+                pm.Potential("view", 40 * model["weight"][2])
+            return model
+
+    edited = Tilted(tempering=0.8).fit(fit.data, seed=1, chains=2, tune=300, draws=2500)
+    _, weights, mass = lattice(fit, tilt=40)
+    weight, means = mass @ weights[:, 2], [one[-1].mean() for one in fit.data.years([-1])]
+    expected = weight * means[0] + (1 - weight) * means[1]
+    move = abs(expected - fit.forecast().mean().item())
+    assert edited.forecast().mean().item() == pytest.approx(expected, abs=0.1 * move)
+
+
+def test_draws_by_quadrature_give_the_fan_of_the_fit(fit):
+    values, _, mass = lattice(fit)
+    picks = np.random.default_rng(1).choice(len(mass), (2, 1000), p=mass)
+    adopted = fit.model.from_idata({k: v[picks] for k, v in values.items()}, fit.data)
+    ours, theirs = (one.forecast().quantiles([0.1, 0.5, 0.9]).to_numpy() for one in (fit, adopted))
+    assert theirs == pytest.approx(ours, abs=0.02 * np.ptp(ours))

@@ -1,6 +1,7 @@
 import warnings
 
 import numpy as np
+import pymc as pm
 import pytensor
 import pytest
 from numpy.testing import assert_allclose
@@ -10,6 +11,10 @@ import bayesdens as bd
 from bayesdens.distributions import weighted_skew_normal
 from bayesdens.exceptions import EstimationWarning, InputError, SamplingWarning
 from bayesdens.models.weighted_skew.modes import label_modes
+from bayesdens.models.weighted_skew.untying import untied
+from benchmarks.simulated_records import autoregressive_record
+
+pytestmark = pytest.mark.slow
 
 MODEL = bd.WeightedSkewErrors(tempering=1, scale=1)
 ERRORS = weighted_skew_normal(-2.5, -0.6, sigma=2).rvs(200, 1)
@@ -102,12 +107,81 @@ def test_the_graph_has_the_density_that_is_sampled(record_fit):
         assert logp(point) == pytest.approx(terms[draw])
 
 
+@pytest.mark.extended
 def test_nuts_on_the_graph_agrees_where_there_is_one_mode():
     model = MODEL.replace(tempering=0.3)
-    ours = fitted(model, ERRORS[:40], draws=1000).summary()
-    theirs = fitted(model, ERRORS[:40], draws=1000, sampler="nuts").summary().loc[ours.index]
+    fit, nuts = (fitted(model, ERRORS[:40], draws=4000, sampler=s) for s in (None, "pymc"))
+    ours, theirs = fit.summary(), nuts.summary().loc[fit.summary().index]
     assert (np.abs(ours["mean"] - theirs["mean"]) < 0.25 * ours["sd"]).all()
     assert_allclose(ours["sd"], theirs["sd"], rtol=0.2)
+
+    draws = {name: nuts.idata["posterior"][name].to_numpy() for name in ("alpha", "beta", "sigma")}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", SamplingWarning)
+        adopted = model.from_idata(draws, ERRORS[:40])
+    assert_allclose(*(one.forecast().quantiles([0.1, 0.9]) for one in (fit, adopted)), rtol=0.03)
+    assert set(adopted.deferred["prior"]) == {"alpha", "beta", "sigma"}
+    with pytest.raises(InputError, match="lack the model's variable beta"):
+        model.from_idata({"alpha": draws["alpha"]}, ERRORS[:40])
+
+
+class Shifted(bd.WeightedSkewErrors):
+    """Gives the errors a location, and the signal another correlation."""
+
+    def build(self, data):
+        with super().build(data) as model:
+            pm.set_data({"mu": [10.0], "rho": 0.5})
+        return model
+
+
+@pytest.mark.extended
+def test_an_edit_to_build_moves_the_fan():
+    options = {"tempering": 0.3, "scale": 1, "priors": MODEL.replace(rho=0.5).all_priors()}
+    edited = fitted(Shifted(**options), ERRORS[:40] + 10)
+    plain = fitted(bd.WeightedSkewErrors(rho=0.5, **options), ERRORS[:40])
+    for kind in "UM":
+        ours, theirs = (f.forecast(uncertainty=kind).quantiles([0.1, 0.9]) for f in (edited, plain))
+        assert_allclose(ours - 10, theirs, rtol=0.04)
+    with pytest.raises(InputError, match="build is overridden"):
+        Shifted().fit(ERRORS, sampler="metropolis")
+
+
+@pytest.mark.parametrize("prior", [-1.0, "Normal(-1, HalfNormal(1))"])
+def test_the_shortcut_steps_aside_for_other_priors(prior):
+    with pytest.raises(InputError, match="the prior of alpha needs PyMC"):
+        MODEL.replace(priors={"alpha": prior}).fit(ERRORS, sampler="metropolis")
+
+
+def test_errors_carry_their_horizon_and_target(record_fit):
+    found = record_fit.idata["log_likelihood"]["error"].sel(horizon=8)
+    rows = bd.datasets.uk_cpi().errors().query("horizon == 8")
+    assert found["target"].to_numpy().tolist() == rows["target"].astype(str).tolist()
+
+
+@pytest.mark.parametrize(("unit", "zeros"), [(1.0, 0.0), (0.0, 0.45), (0.25, 0.7)])
+def test_rounded_errors_and_exact_zeros_leave_the_outer_band_right(unit, zeros):
+    rng = np.random.default_rng(4)
+    errors = rng.normal(0, 0.6, 400) * (rng.random(400) >= zeros)
+    errors = unit * np.round(errors / unit) if unit else errors
+    fan = fitted(bd.WeightedSkewErrors(tempering=1), errors, draws=100, tune=200).forecast()
+    outside = stats.norm.sf(np.abs(fan.quantiles([0.05, 0.95]).to_numpy()) / 0.6).sum()
+    assert (1 - zeros) * outside == pytest.approx(0.1, abs=0.045)
+
+
+@pytest.mark.parametrize("unit", [0.25, 0.5, 1.0])
+def test_untying_gives_back_the_spread_before_rounding(unit):
+    exact = 0.2 + 0.6 * stats.norm.ppf((np.arange(2000) + 0.5) / 2000)
+    levels = [0.05, 0.95]
+    found = untied(unit * np.round(exact / unit))
+    assert_allclose(np.quantile(found, levels), np.quantile(exact, levels), 0.02)
+    assert found.std() == pytest.approx(0.6, rel=0.03)
+
+
+def test_a_step_that_is_always_known_has_a_fan_of_no_width():
+    record = autoregressive_record(np.random.default_rng(0), 40, (0, 1), rho=0.3, lag=0)
+    model = bd.WeightedSkewErrors()
+    for result in (fitted(model, record, draws=50), model.estimate(record)):
+        assert result.forecast().std().tolist() == [0, pytest.approx(1, rel=0.3)]
 
 
 def test_the_tree_is_whole(fit):

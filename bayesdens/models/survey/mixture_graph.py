@@ -9,23 +9,13 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayesdens.distributions.base import Array
-from bayesdens.forecast.linear_pool import PoolDraws
-from bayesdens.models.graph import temper
+from bayesdens.models.inference import LIKELIHOOD, label, mark_prior, temper
 from bayesdens.models.survey.losses import TINY, at_outturns, mix
 from bayesdens.models.survey.rounds import Rounds
 from bayesdens.models.survey.weights import ALMON, QUARTERS
 
 if TYPE_CHECKING:
     from bayesdens.models.survey.model import SurveyCombination
-
-
-def simulate(data: Rounds, rows: Array, weight: Array, rng: np.random.Generator) -> Array:
-    """Return an outturn for each weight on the current year, shaped (..., round)."""
-    columns = [
-        PoolDraws(np.stack([w, 1 - w], axis=-1), parts).rvs(seed=rng)
-        for w, *parts in zip(np.moveaxis(weight, -1, 0), *data.years(rows), strict=True)
-    ]
-    return np.stack(columns, axis=-1)
 
 
 def _anderson_darling(below: Any, above: Any, groups: Array, pit_range: Any) -> Any:
@@ -64,7 +54,8 @@ def build_graph(model: SurveyCombination, data: Rounds, rows: Array, power: floa
         if model.likelihood == "anderson_darling":
             groups = data.quarters[rows] * (model.weights == "free")
             below, above = mix(own, pair("cdf", TINY)), mix(own, pair("sf", TINY))
-            pm.Potential("loss", -eta * _anderson_darling(below, above, groups, model.pit_range))
+            loss = _anderson_darling(below, above, groups, model.pit_range)
+            mark_prior(pm.Potential("loss", -eta * loss), LIKELIHOOD)
             return graph
 
         # The two years' densities hold no parameters, so they are evaluated once, as data.
@@ -75,9 +66,9 @@ def build_graph(model: SurveyCombination, data: Rounds, rows: Array, power: floa
             logs[0],
             logs[1],
             logp=lambda _, w, a, b: pt.logaddexp(pt.log(w) + a, pt.log1p(-w) + b),
-            random=lambda w, *_, rng, size: simulate(data, rows, np.broadcast_to(w, size), rng),
+            random=lambda w, *_, rng, size: data.simulate(rows, np.broadcast_to(w, size), rng),
             observed=pm.Data("outturns", outturns, dims="round"),
             dims="round",
         )
-        temper(observed, eta)
+        temper(label(observed, "round", **data.labels(rows)), eta)
     return graph
