@@ -7,6 +7,9 @@ from .risks.inputs import Block as Block
 from .risks.inputs import Risk as Risk
 from .risks.linear import LinearModel as LinearModel
 from .risks.model import RiskAggregation as RiskAggregation
+from .scenarios import Scenarios as Scenarios
+from .scenarios import scenario_paths as scenario_paths
+from .scenarios import weigh_scenarios as weigh_scenarios
 from .tilting.core import tilt as tilt
 from .tilting.core import tilt_diagnostics as tilt_diagnostics
 from .tilting.problem import InfeasibleTiltError as InfeasibleTiltError

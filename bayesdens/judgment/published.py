@@ -8,8 +8,9 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from bayesdens.data.fan_files import PARAMETERS, read_fan_parameters
+from bayesdens.data.period_labels import label_style
 from bayesdens.data.periods import as_period, dated
+from bayesdens.data.readers.fan_files import PARAMETERS, read_fan_parameters
 from bayesdens.distributions.base import Density
 from bayesdens.distributions.two_piece import TwoPiece
 from bayesdens.distributions.two_piece_forms import (
@@ -19,21 +20,23 @@ from bayesdens.distributions.two_piece_forms import (
     two_piece_parameters,
 )
 from bayesdens.exceptions import EstimationWarning, InputError, unknown_name
+from bayesdens.files import PathLike
 from bayesdens.forecast.censoring import Censoring
 from bayesdens.forecast.core import Forecast
-from bayesdens.forecast.dates import like
+from bayesdens.forecast.dates import ByRow, Date, Dates, as_origin, like
+from bayesdens.forecast.draws import Draws
 
 #: A two-piece normal whose cdf is further than this from a forecast's does not describe it.
 _POOR_FIT = 0.05
 
 
 def published_fan(
-    mode: Any,
-    uncertainty: Any = None,
-    skew: Any = None,
+    mode: ByRow | pd.DataFrame | PathLike,
+    uncertainty: ByRow | None = None,
+    skew: ByRow | None = None,
     *,
-    origin: Any = None,
-    targets: Any = None,
+    origin: Date | None = None,
+    targets: Dates | None = None,
     alpha: float | None = 0.1,
     history: pd.Series | None = None,
     name: str | None = None,
@@ -47,7 +50,8 @@ def published_fan(
         The central projection: a list, or a Series by target. Or all three parameters, for any
         number of rounds, as a table or file that `read_fan_parameters` reads.
     uncertainty
-        The Bank's measure of spread, which is the standard deviation only without skew.
+        The Bank's measure of spread, which is the standard deviation only without skew. Zero
+        marks a figure that is already known.
     skew
         The mean minus the mode, in the variable's units; zero by default.
     origin
@@ -60,10 +64,12 @@ def published_fan(
         nothing about its outer 10%. Use 0 or None for complete two-piece normals.
     history
         The outturns to draw before the fan.
+    name, units
+        What is forecast, and in what, for charts.
 
     Examples
     --------
-    >>> fan = published_fan([2.15, 2.2], [0.5569, 0.6], [-0.2, -0.1], origin="2024Q1")
+    >>> fan = bd.published_fan([2.15, 2.2], [0.5569, 0.6], [-0.2, -0.1], origin="2024Q1")
     >>> round(float(fan.median().iloc[0]), 4)
     1.9917
     """
@@ -79,7 +85,7 @@ def published_fan(
     densities = []
     for row in table.itertuples():
         try:
-            densities.append(bank_of_england(row.mode, row.uncertainty, row.skew))
+            densities.append(_density(row.mode, row.uncertainty, row.skew))
         except InputError as error:
             raise InputError(f"The fan for {row.target}: {error}") from None
     if history is not None and table["origin"].nunique() == 1:
@@ -93,7 +99,23 @@ def published_fan(
         point=table["mode"],
         name=name,
         units=units,
+        target_style=table.attrs.get("target_style", _style(mode, targets)),
     )
+
+
+def _density(mode: float, uncertainty: float, skew: float) -> Density:
+    if uncertainty == 0 and skew == 0:
+        return Draws(np.array([mode]))
+    return bank_of_england(mode, uncertainty, skew)
+
+
+def _style(mode: Any, targets: Any) -> str | None:
+    """Return the style of any fiscal labels, such as 2024-25, that the targets were given."""
+    if isinstance(mode, pd.DataFrame):
+        targets = mode.get("target")
+    elif targets is None and isinstance(mode, Mapping | pd.Series):
+        targets = mode.keys()
+    return None if targets is None else label_style(t for t in targets if isinstance(t, str))
 
 
 def _rounds(source: Any, origin: Any) -> pd.DataFrame:
@@ -153,7 +175,7 @@ def _one_round(mode: Any, uncertainty: Any, skew: Any, targets: Any) -> pd.DataF
 
 def _dated_round(table: pd.DataFrame, origin: Any, history: pd.Series | None) -> pd.DataFrame:
     if isinstance(table.index, pd.PeriodIndex):
-        origin = table.index.min() if origin is None else like(origin, table.index)
+        origin = table.index.min() if origin is None else as_origin(origin, table.index)
         return table.assign(origin=origin, target=table.index)
     if origin is None and history is None:
         return table.assign(origin=0, target=table.index + 1)
@@ -191,9 +213,11 @@ def bank_parameters(
 
     Parameters
     ----------
+    forecast
+        Any Forecast. A figure that is already known gets an uncertainty of zero.
     match
-        "quantiles" fits the central 90%, or what is known of a censored forecast, by least
-        squares. "moments" keeps the mean, variance and skewness, which needs the tails.
+        "quantiles" (the default) fits the central 90%, or what is known of a censored forecast,
+        by least squares. "moments" keeps the mean, variance and skewness, which needs the tails.
 
     Returns
     -------
@@ -212,6 +236,10 @@ def bank_parameters(
     known = np.clip(known, 0.005, 0.995) if forecast.censoring else np.clip(known, 0.05, 0.95)
     rows = []
     for i, density in enumerate(forecast.densities):
+        if len(density.atoms) == 1 and density.var() < 1e-20 * (1 + density.atoms[0] ** 2):
+            value = float(density.atoms[0])
+            rows.append([value, 0.0, 0.0, value, value, 0.0])
+            continue
         probabilities = np.linspace(known[i, 0], known[i, 1], 37)
         try:
             if isinstance(density, TwoPiece) and np.isinf(density.nu):
@@ -222,7 +250,7 @@ def bank_parameters(
                 near = _by_quantiles(density, probabilities)
         except InputError as error:
             raise InputError(
-                f"Cannot convert the density for {forecast.targets[i]}: {error}"
+                f"Cannot convert the density for {forecast.label(forecast.targets[i])}: {error}"
             ) from None
         values = two_piece_parameters(near) | {"median": near.median()}
         misfit = np.abs(near.cdf(density.ppf(probabilities)) - probabilities).max()

@@ -7,12 +7,14 @@ from scipy import stats
 
 import bayesdens as bd
 from bayesdens.distributions import sgn_from_mode_quantile
-from bayesdens.judgment.risks.graph import likelihood_power
-from bayesdens.judgment.risks.layout import Layout
+from bayesdens.judgment.risks.risk_graph import likelihood_power
+from bayesdens.judgment.risks.risk_layout import Layout
+
+pytestmark = pytest.mark.slow
 
 SD = np.array([10, 0.5, 14, 0.7])
 CORRELATION = np.kron([[1, 0.5], [0.5, 1]], np.diag([1, 0])) + np.diag([0, 1, 0, 1])
-SAMPLING = {"seed": 1, "draws": 500, "tune": 300, "chains": 2}
+SAMPLING = {"seed": 1, "draws": 1000, "tune": 300, "chains": 2}
 
 
 def data_from(inputs, unit=1.0):
@@ -119,3 +121,38 @@ def test_pymc_can_simulate_the_errors_of_the_built_model(model, inputs):
     built = pm.do(model.build(data_from(inputs)), {"sd": SD, "partial": np.array([0.75])})
     draws = pm.draw(built["errors"], 60, random_seed=1, mode="FAST_COMPILE").reshape(-1, 4)
     assert np.cov((draws / SD).T) == pytest.approx(CORRELATION, abs=0.05)
+
+
+def test_an_edit_that_doubles_the_past_errors_doubles_the_fan(fit, model, inputs):
+    class Doubled(bd.RiskAggregation):
+        def build(self, data):
+            with super().build(data) as graph:
+                pm.set_data({"past_errors": 2 * graph["past_errors"].get_value()})
+            return graph
+
+    edited = Doubled(**dict(model)).fit(data_from(inputs), **SAMPLING).forecast()["y"]
+    assert edited.std().tolist() == pytest.approx(list(2 * fit.forecast()["y"].std()), rel=0.02)
+
+
+def test_draws_from_the_large_sample_posterior_give_the_fan_of_the_fit(fit, model, inputs):
+    rng, size, count = np.random.default_rng(1), (2, 500), len(inputs)
+    sd = np.sqrt(np.sum(inputs**2, axis=0) / rng.chisquare(count, (*size, 4)))
+    fisher = rng.normal(np.arctanh(np.corrcoef(inputs.T)[0, 2]), count**-0.5, (*size, 1))
+    judged = rng.normal([0.4, 0.42], 0.03, (*size, 2))
+    draws = {"sd": sd, "partial": (1 + np.tanh(fisher)) / 2, "mode_quantile": judged}
+    adopted = model.from_idata(draws, data_from(inputs))
+    ours, theirs = (one.forecast()["y"].quantiles([0.1, 0.9]).to_numpy() for one in (fit, adopted))
+    assert theirs == pytest.approx(ours, abs=0.03)
+
+
+def test_past_errors_that_the_model_cannot_use_are_named(model, inputs):
+    impure = model.replace(inputs=model.inputs | {"other": {"sd": 1}})
+    with pytest.warns(bd.exceptions.DataWarning, match="past errors of y are left out"):
+        impure.estimate(data_from(inputs))
+
+
+def test_a_record_with_several_rounds_a_year_is_refused_with_the_reason():
+    rounds = pd.period_range("2000Q1", periods=12, freq="Q")
+    table = {"origin": rounds, "target": rounds.asfreq("Y") + 1, "forecast": 1.0, "outturn": 2.0}
+    with pytest.raises(bd.InputError, match="oil has several rounds in each target period"):
+        bd.RiskData(errors={"oil": bd.TrackRecord(pd.DataFrame(table))})

@@ -20,10 +20,10 @@ from bayesdens.forecast.core import Forecast
 from bayesdens.forecast.draws import Draws
 from bayesdens.forecast.mixture import Mixture
 from bayesdens.forecast.several import ForecastSet
-from bayesdens.judgment.risks import copula, moments
-from bayesdens.judgment.risks.layout import Judged, Layout
+from bayesdens.judgment.risks import error_moments, input_copula
+from bayesdens.judgment.risks.risk_layout import Judged, Layout
 from bayesdens.judgment.risks.sources import NONE, Allocation, allocation_count
-from bayesdens.limits import MAX_DRAWS, check_limit
+from bayesdens.limits import MAX_DRAWS, check_count, check_limit
 
 #: Some posterior draws are bound to need the last resort. It is worth a warning beyond this.
 _NOTABLE_FACTOR = 1.01
@@ -34,6 +34,15 @@ class RiskAssessment:
     """The result of aggregating risks, at point estimates or over posterior draws.
 
     `RiskAggregation.estimate` returns one, and a fit has one as `assessment`.
+
+    Attributes
+    ----------
+    layout
+        The model and its baseline, as arrays over inputs and periods.
+    judged
+        The inputs' standard deviations, mode quantiles and correlations at each draw.
+    seed
+        Fixes the simulated paths.
     """
 
     layout: Layout
@@ -55,16 +64,16 @@ class RiskAssessment:
         )
 
     @cached_property
-    def _theorems(self) -> tuple[moments.Moments, list[Allocation], list[Array]]:
+    def _theorems(self) -> tuple[error_moments.ErrorMoments, list[Allocation], list[Array]]:
         if self.method != "correlated":
             raise InputError("Only the method 'correlated' has sources to search for.")
-        return moments.correlated(self.layout, self.judged, self._inputs)
+        return error_moments.correlated(self.layout, self.judged, self._inputs)
 
     @cached_property
-    def _moments(self) -> moments.Moments:
+    def _moments(self) -> error_moments.ErrorMoments:
         if self.method == "correlated":
             return self._theorems[0]
-        return moments.independent(self.layout, self._inputs)
+        return error_moments.independent(self.layout, self._inputs)
 
     @cached_property
     def _factors(self) -> Array:
@@ -99,27 +108,30 @@ class RiskAssessment:
 
         For "correlated" this is the construction of Theorem 2. After the last resort, its
         covariances are the expanded ones of Theorem 3. `size` is rounded up so that row ``i``
-        comes from posterior draw ``i % n``.
+        comes from posterior draw ``i % n``. `seed` replaces the assessment's own.
         """
-        check_limit(size, MAX_DRAWS, "draws")
-        if size < 1:
-            raise InputError(f"size must be 1 or more, not {size}.")
+        check_limit(check_count("size", size), MAX_DRAWS, "draws")
         rng = np.random.default_rng(self.seed if seed is None else seed)
         layout, judged, inputs = self.layout, self.judged, self._inputs
         rounds = -(-size // len(judged.sd))
         if "copula" in self.method:
-            values = copula.simulate(rng, layout, judged, inputs, rounds)
+            values = input_copula.simulate(rng, layout, judged, inputs, rounds)
         else:
             values = inputs.rvs((rounds, *judged.sd.shape), rng)
         for b, (_, own) in enumerate(layout.blocks if self.method == "correlated" else ()):
             sd = judged.sd[:, own]
             slant = inputs.parameters["theta"][:, own] / (RATE * sd)
-            z = moments.construct(rng, judged.correlations[b], slant, self._theorems[2][b], rounds)
+            z = error_moments.construct(
+                rng, judged.correlations[b], slant, self._theorems[2][b], rounds
+            )
             values[:, :, own] = inputs.mean()[:, own] + sd * z
         return pd.DataFrame(values.reshape(-1, values.shape[2]), columns=layout.elements)
 
     def paths(self, size: int | None = None, *, seed: Seed = None) -> ForecastSet:
-        """Return simulated paths of all variables: the baseline plus the inputs' effects."""
+        """Return simulated paths of all variables: the baseline plus the inputs' effects.
+
+        `size` is their number, by default the model's `paths`. `seed` replaces the assessment's.
+        """
         layout = self.layout
         inputs = self.simulate_inputs(layout.model.paths if size is None else size, seed=seed)
         values = layout.baseline[..., None] + layout.loadings @ inputs.to_numpy().T
@@ -154,7 +166,10 @@ class RiskAssessment:
         return self._forecasts(densities, joint=False)
 
     def forecast(self, steps: int | None = None, *, seed: Seed = None) -> ForecastSet:
-        """Return the forecast of each variable. Only a copula's has paths, and uses `seed`."""
+        """Return the forecast of each variable, up to the horizon `steps` or else to the last.
+
+        Only a copula's forecast has paths, and uses `seed`.
+        """
         result = (
             self.paths(seed=seed) if "copula" in self.method and seed is not None else self._usual
         )
@@ -205,7 +220,7 @@ class RiskAssessment:
         return table.assign(adjustment_factor=self._factors.ravel())
 
     def contributions(self, measure: str = "mean") -> pd.DataFrame:
-        """Return each input's part in the "mean" effect, or in the "variance", a column each.
+        """Return each input's part in a `measure`: the "mean" (the default) or the "variance".
 
         An input's part in the variance is its covariance with the variable, which may be negative.
         The parts sum to the exact variance, averaged over any posterior draws.

@@ -11,7 +11,7 @@ import pandas as pd
 from bayesdens.data.periods import as_periods, dated
 from bayesdens.data.track_record import TrackRecord
 from bayesdens.exceptions import DataWarning, InputError
-from bayesdens.forecast.dates import like
+from bayesdens.forecast.dates import Date, like
 from bayesdens.storage import Storable
 
 
@@ -19,20 +19,21 @@ from bayesdens.storage import Storable
 class RiskData(Storable):
     """What `RiskAggregation` is fitted to.
 
-    Attributes
+    Parameters
     ----------
     baseline
         The modal projection, with a row for each consecutive target and a column for each
         variable. Without one, the forecasts are of the errors, at steps 1, 2 and so on.
     errors
         Past errors (outturn minus baseline) of the inputs and the variables: a table with `origin`,
-        `horizon` or `target`, and a column for each; or a `TrackRecord` for each by name.
+        `horizon` or `target`, and a column for each; or a `TrackRecord` for each by name. By
+        default there are none, and the model must state every sd.
     origin
         The round; by default the period before the first target.
     history
-        Outturns to draw before the fans, with a column for each variable.
+        Outturns to draw before the fans, with a column for each variable; by default none.
     units
-        The units of all variables, or of each by name.
+        The units of all variables, or of each by name; by default none.
     """
 
     baseline: Any = None
@@ -46,7 +47,8 @@ class RiskData(Storable):
         values: dict[str, Any] = {}
         if self.baseline is not None:
             baseline = values["baseline"] = _frame(self.baseline, "the baseline", gaps=False)
-            for row, column in np.argwhere(~np.isfinite(baseline.to_numpy()))[:1]:
+            if len(missing := np.argwhere(~np.isfinite(baseline.to_numpy()))):
+                row, column = missing[0]
                 place = f"{baseline.columns[column]} for {baseline.index[row]}"
                 raise InputError(f"The baseline of {place} is missing.")
             first = baseline.index[0]
@@ -76,8 +78,8 @@ class RiskData(Storable):
             raise InputError("A backtest of risks needs a dated baseline.")
         return pd.PeriodIndex([self.origin])
 
-    def as_of(self, origin: Any, *, window: int | None = None) -> "RiskData":
-        """Return the data with the errors of earlier targets alone, from `window` rounds."""
+    def as_of(self, origin: Date, *, window: int | None = None) -> "RiskData":
+        """Return the data with only the errors known at `origin`, from the last `window` rounds."""
         if like(origin, self.origins) != self.origin:
             raise InputError(f"These risks were judged in {self.origin}, not in {origin}.")
         if self.errors is None:
@@ -99,8 +101,8 @@ def _numeric(frame: pd.DataFrame, what: str) -> pd.DataFrame:
         numbers = frame.astype(float)
     except (TypeError, ValueError) as error:
         raise InputError(f"There is something other than numbers in {what}: {error}.") from None
-    for column in numbers.columns[np.isinf(numbers.to_numpy()).any(axis=0)][:1]:
-        raise InputError(f"{column} has an infinite value in {what}.")
+    if len(infinite := numbers.columns[np.isinf(numbers.to_numpy()).any(axis=0)]):
+        raise InputError(f"{infinite[0]} has an infinite value in {what}.")
     return numbers
 
 
@@ -118,6 +120,12 @@ def _errors(given: Any) -> pd.DataFrame:
     """Return the columns `origin` and `horizon`, then the errors."""
     keys = ["origin", "horizon"]
     if isinstance(given, Mapping) and all(isinstance(r, TrackRecord) for r in given.values()):
+        for name, record in given.items():
+            if record.table["origin"].dtype != record.table["target"].dtype:
+                raise InputError(
+                    f"The record of {name} has several rounds in each target period. Risks are "
+                    "aggregated period by period, so keep one round of each, dated by its period."
+                )
         columns = {name: r.errors().set_index(keys)["error"] for name, r in given.items()}
         given = pd.DataFrame(columns).rename_axis(keys)
     if not isinstance(given, pd.DataFrame):
@@ -133,6 +141,7 @@ def _errors(given: Any) -> pd.DataFrame:
     if (horizons % 1 != 0).any():
         raise InputError("The horizons of the past errors must be whole numbers.")
     table = pd.DataFrame({"origin": origins, "horizon": horizons.astype(int)}).join(numbers)
-    for origin, horizon in table.loc[table.duplicated(keys), keys].head(1).to_numpy():
+    if len(twice := table.loc[table.duplicated(keys), keys]):
+        origin, horizon = twice.iloc[0]
         raise InputError(f"The past errors have two rows for horizon {horizon} from {origin}.")
     return table.sort_values(keys, ignore_index=True)

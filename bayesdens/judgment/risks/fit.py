@@ -1,7 +1,10 @@
 """A fit of `RiskAggregation`."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -9,8 +12,12 @@ import pandas as pd
 from bayesdens.distributions.base import Array, Seed
 from bayesdens.forecast.several import ForecastSet
 from bayesdens.judgment.risks.assessment import RiskAssessment
-from bayesdens.judgment.risks.layout import Layout
+from bayesdens.judgment.risks.risk_layout import Layout
 from bayesdens.models.fit import Fit
+
+if TYPE_CHECKING:
+    from bayesdens.judgment.risks.data import RiskData
+    from bayesdens.judgment.risks.model import RiskAggregation
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -23,6 +30,8 @@ class RiskFit(Fit):
         The power to which the likelihood of the past errors was raised.
     """
 
+    model: RiskAggregation
+    data: RiskData
     power: float = 1.0
 
     @cached_property
@@ -31,7 +40,7 @@ class RiskFit(Fit):
 
     @property
     def parameters(self) -> list[str]:
-        return [name for name in super().parameters if name != "partial"]
+        return [name for name in super().parameters if not name.startswith("partial")]
 
     @cached_property
     def assessment(self) -> RiskAssessment:
@@ -53,10 +62,18 @@ class RiskFit(Fit):
         return RiskAssessment(self._layout, self._layout.plug_in(), 0).forecast()
 
     def forecast(self, steps: int | None = None, *, seed: Seed = None) -> ForecastSet:
-        """Return each variable's fan around the baseline, mixed over the draws."""
+        """Return each variable's fan around the baseline, mixed over the draws.
+
+        Parameters
+        ----------
+        steps
+            The longest horizon to include; by default all.
+        seed
+            Fixes the paths of a copula; by default the fit's own seed does.
+        """
         result = self.assessment.forecast(steps, seed=seed)
         if self.idata is None or "copula" in self.model.method:
-            return result
+            return self._as_saved(result)
         return ForecastSet(
             {
                 name: replace(one, plug_in=self._plug_in[name].densities[: len(one)])
@@ -69,7 +86,10 @@ class RiskFit(Fit):
         return self.assessment.inputs() if self.idata is None else super().summary(credible)
 
     def replicate(self, seed: Seed = None) -> Array:
-        """Return past errors from the posterior predictive, shaped (draw, round, element)."""
+        """Return past errors from the posterior predictive, shaped (draw, round, element).
+
+        `seed` replaces the fit's own.
+        """
         sd, (rows, columns) = self.draws("sd"), self._layout.pairs
         correlation = np.tile(np.eye(sd.shape[1]), (len(sd), 1, 1))
         if len(rows):

@@ -55,7 +55,7 @@ class Risk(Options):
     _plain = field_validator("*", mode="before")(as_tuples)
 
     def check(self, name: str) -> None:
-        """Refuse values that no distribution has, naming the input and the period."""
+        """Refuse values that no distribution has, citing the input's `name` and the period."""
         for key in ("sd", "sd_factor", "mode_quantile", "mode_quantile_sd"):
             given = getattr(self, key)
             for period, value in enumerate(np.ravel(() if given is None else given), start=1):
@@ -97,7 +97,7 @@ class Block(Options):
         period 1, then each in period 2, and so on. For two inputs, a number will do. By default
         it is learnt from past errors, or is the identity if `persistence` is given.
     persistence
-        With a row for each input: correlations between periods k apart are `persistence`**k times
+        With a row for each input: correlations between periods k apart are ``persistence**k`` times
         those within a period.
     """
 
@@ -126,7 +126,7 @@ class Block(Options):
         )
 
     def matrix(self, periods: int) -> Array:
-        """Return the checked correlations of all inputs in all periods, period by period."""
+        """Return the checked correlations of all inputs over so many `periods`, one by one."""
         count, what = len(self.inputs), f"The correlation matrix of {self.title}"
         rows: Any = np.eye(count) if self.correlation is None else self.correlation
         if isinstance(rows, float):
@@ -152,11 +152,13 @@ def checked_correlation(matrix: Array, labels: list[str], what: str) -> Array:
         other = "itself" if i == j else labels[j]
         return InputError(f"{what} gives {labels[i]} and {other} {matrix[i, j]:g}, but {wanted}.")
 
-    for i in np.flatnonzero(np.abs(matrix.diagonal() - 1) > 1e-8)[:1]:
-        raise refuse(i, i, "its diagonal must be 1")
-    for i, j in np.argwhere(np.abs(matrix) > 1 + 1e-12)[:1]:
+    if len(off := np.flatnonzero(np.abs(matrix.diagonal() - 1) > 1e-8)):
+        raise refuse(off[0], off[0], "its diagonal must be 1")
+    if len(beyond := np.argwhere(np.abs(matrix) > 1 + 1e-12)):
+        i, j = beyond[0]
         raise refuse(i, j, "the feasible range is -1 to 1")
-    for i, j in np.argwhere(np.abs(matrix - matrix.T) > 1e-8)[:1]:
+    if len(uneven := np.argwhere(np.abs(matrix - matrix.T) > 1e-8)):
+        i, j = uneven[0]
         raise refuse(i, j, f"{matrix[j, i]:g} the other way round: it must be symmetric")
     if np.linalg.eigvalsh(matrix)[0] > -1e-10:
         return (matrix + matrix.T) / 2

@@ -62,7 +62,7 @@ class LinearModel(Options):
         return [f"{name}_shock" for name in self.variables]
 
     def multipliers(self, periods: int) -> dict[str, dict[str, tuple[float, ...]]]:
-        """Return the response of each variable to each input after 0, 1, ... periods.
+        """Return the response of each variable to each input in each of so many `periods`.
 
         The recursion sums over all lags; that of the paper's footnote 6 holds for one only.
         """

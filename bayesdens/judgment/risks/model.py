@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, field_validator, model_validator
 
+from bayesdens.distributions.base import Array
 from bayesdens.exceptions import InputError, unknown_name
 from bayesdens.judgment.risks.assessment import RiskAssessment
 from bayesdens.judgment.risks.data import RiskData
 from bayesdens.judgment.risks.fit import RiskFit
 from bayesdens.judgment.risks.inputs import Block, ByPeriod, Risk, as_tuples
-from bayesdens.judgment.risks.layout import Layout
 from bayesdens.judgment.risks.linear import LinearModel
+from bayesdens.judgment.risks.risk_layout import Layout
 from bayesdens.limits import MAX_DRAWS
 from bayesdens.models.base import BayesianModel, Sampling
 from bayesdens.models.priors import Prior
@@ -23,13 +24,16 @@ from bayesdens.models.tempering import Tempering
 
 if TYPE_CHECKING:
     import pymc as pm
+    from xarray import DataTree
 
+#: A baseline, with or without past errors; None for the fans of the errors themselves.
+type RiskInput = RiskData | pd.DataFrame | pd.Series | Mapping[str, object] | None
 type Method = Literal[
     "correlated", "bank", "two_piece_moments", "sgn_moments", "copula", "two_piece_copula"
 ]
 
 
-class RiskAggregation(BayesianModel):
+class RiskAggregation(BayesianModel[RiskFit]):
     """Aggregates judged risks to a forecast's inputs, after Novo & Pinheiro (2003).
 
     Each variable's error is a linear combination of the inputs' errors in that period and before.
@@ -37,7 +41,7 @@ class RiskAggregation(BayesianModel):
     carries the uncertainty about them into the fans. Both take a baseline, or a `RiskData` that
     has past errors as well.
 
-    Attributes
+    Parameters
     ----------
     inputs
         A `Risk`, or its keywords, for each input by name.
@@ -50,23 +54,28 @@ class RiskAggregation(BayesianModel):
         Each a `Block`, or its keywords. An input in no block is independent of all others, and of
         itself in other periods.
     method
-        "correlated" is the paper's own: skewed generalized normal (sgn) inputs joined by Theorems
-        1 and 2, or by Theorem 3 as a last resort. "bank" is the Bank of England's, which keeps the
+        "correlated", the default, is the paper's own: skewed generalized normal (sgn) inputs
+        joined by Theorems 1 and 2, or by Theorem 3 as a last resort.
+        "bank" is the Bank of England's, which keeps the
         baseline as the mode. "two_piece_moments" and "sgn_moments" match three moments. These
         three treat all inputs as independent. "copula" and "two_piece_copula" simulate paths from
         sgn or two-piece normal inputs joined by a Gaussian copula.
     mode_quantile_sd
-        The prior sd of each mode quantile other than 0.5, unless its `Risk` has its own.
+        The prior sd of each mode quantile other than 0.5, unless its `Risk` has its own; 0.05 by
+        default.
     search_limit
-        About the most matrices that the search over C checks in a block.
+        About the most matrices that the search checks in a block; 20,000 by default.
     paths
-        The number of paths that a copula simulates.
+        The number of paths that a copula simulates; 20,000 by default.
     tempering
         The power on the likelihood of the past errors; "auto" takes it from their overlap.
+        That is the default.
+    priors
+        Replacements for any of `default_priors`, by name.
 
     Examples
     --------
-    >>> model = RiskAggregation(
+    >>> model = bd.RiskAggregation(
     ...     inputs={"oil": {"sd": 16, "mode_quantile": 0.3}, "other": {"sd": 0.5}},
     ...     multipliers={"inflation": {"oil": [0.04, 0.01], "other": [1, 0.5]}},
     ... )
@@ -166,24 +175,23 @@ class RiskAggregation(BayesianModel):
         """Whether the method uses the blocks' correlations."""
         return self.method == "correlated" or "copula" in self.method
 
-    def default_priors(self) -> dict[str, Any]:
-        priors: dict[str, Any] = {
+    def default_priors(self) -> dict[str, Prior | str]:
+        return {
             "sd": Prior("LogNormal", mu=0, sigma=1, relative=True),
             "correlation": Prior("Beta", alpha=2, beta=2),
             "mode_quantile": "a beta with the mean mode_quantile and the sd mode_quantile_sd",
         }
-        return priors
 
-    def prepare(self, data: Any = None) -> RiskData:
+    def prepare(self, data: RiskInput = None) -> RiskData:
         return data if isinstance(data, RiskData) else RiskData(data)
 
-    def _layout(self, data: Any) -> Layout:
+    def _layout(self, data: RiskInput) -> Layout:
         layout = Layout(self, self.prepare(data))
         layout.check()
         return layout
 
     def past_inputs(self, data: RiskData) -> pd.DataFrame:
-        """Return the inputs' errors in each complete past round, the recovered pure ones too."""
+        """Return the inputs' errors in each complete past round of `data`, pure ones too."""
         layout = Layout(self, self.prepare(data))
         if layout.past.empty:
             raise InputError("There are no past errors: give them as RiskData(errors=...).")
@@ -192,35 +200,38 @@ class RiskAggregation(BayesianModel):
         horizons = [getattr(target, "ordinal", target) - origin for _, target in table.index]
         return table.droplevel("target").set_index(pd.Index(horizons, name="horizon"), append=True)
 
-    def estimate(self, data: Any = None, *, seed: int | None = None) -> RiskAssessment:
+    def estimate(self, data: RiskInput = None, *, seed: int | None = None) -> RiskAssessment:
         """Aggregate the risks as stated, with sample moments for what is left to past errors.
 
-        Those are taken about zero, so a bias counts as uncertainty. `seed` is for a copula.
+        Those are taken about zero, so a bias counts as uncertainty. `data` is the baseline, or a
+        `RiskData` that has past errors as well. `seed` fixes a copula's paths.
         """
         layout = self._layout(data)
         seed = int(np.random.default_rng(seed).integers(2**32))
         return RiskAssessment(layout, layout.plug_in(), seed).checked()
 
-    def build(self, data: Any = None) -> pm.Model:
-        from bayesdens.judgment.risks.graph import build
+    def build(self, data: RiskInput = None) -> pm.Model:
+        """Return the PyMC model: `sd`, `correlation`, `mode_quantile` and the past `errors`."""
+        from bayesdens.judgment.risks.risk_graph import build
 
         return build(self._layout(data))
 
     def _fit(self, data: RiskData, sampling: Sampling) -> RiskFit:
-        layout, idata, power = self._layout(data), None, 1.0
-        if len(layout.observed) or layout.doubt.any():
-            from bayesdens.judgment.risks.graph import build, likelihood_power
-            from bayesdens.models.graph import sample_graph
+        layout = self._layout(data)
+        if len(layout.observed) or layout.doubt.any() or self.edited:
+            return super()._fit(data, sampling)
+        return self.make_fit(None, data, sampling, None)
 
-            idata = sample_graph(build(layout), sampling)
-            power = likelihood_power(layout) if len(layout.observed) else 1.0
+    def make_fit(
+        self, idata: DataTree | None, data: RiskData, sampling: Sampling, graph: pm.Model | None
+    ) -> RiskFit:
+        if idata is not None and "posterior" not in idata.children:
+            idata = None
+        power = 1.0 if graph is None or "power" not in graph else float(graph["power"].get_value())
         fit = RiskFit(model=self, data=data, sampling=sampling, idata=idata, power=power)
-        if idata is not None and len(layout.observed) and not sampling.posterior_only:
-            like = idata["observed_data"]["errors"].expand_dims(
-                chain=idata["posterior"]["chain"], draw=idata["posterior"]["draw"]
-            )
-            values = fit.replicate(sampling.rng("predictive")).reshape(like.shape)
-            idata["posterior_predictive"] = like.copy(data=values).to_dataset()
         if not sampling.posterior_only:
             fit.assessment.checked()
         return fit
+
+    def posterior_predictive(self, fit: RiskFit, rng: np.random.Generator) -> dict[str, Array]:
+        return {"errors": fit.replicate(rng)}

@@ -14,9 +14,9 @@ from bayesdens.exceptions import CensoredTailError
 from bayesdens.forecast.censoring import Censoring
 from bayesdens.judgment.tilting.density import NODES, TO_SERIES, Tilted, quadrature
 from bayesdens.judgment.tilting.dual import Solution
-from bayesdens.judgment.tilting.outcome import Outcome, Unreachable
-from bayesdens.judgment.tilting.problem import Margin, Problem, powers_of
-from bayesdens.judgment.tilting.view import Event, View
+from bayesdens.judgment.tilting.outcome import TiltOutcome, Unreachable
+from bayesdens.judgment.tilting.problem import Margin, TiltProblem, powers_of
+from bayesdens.judgment.tilting.view import EventView, View
 
 _MAX_PANELS = 4000
 #: If the weight that a tail gains adds this share to the variance, the result hangs on the cut.
@@ -73,7 +73,7 @@ class _Panels:
             self._known.update(zip((keys[i] for i in fresh), found, strict=True))
         return np.array([self._known[key] for key in keys])
 
-    def problem(self) -> tuple[Problem, Array, Array]:
+    def problem(self) -> tuple[TiltProblem, Array, Array]:
         """Return the problem, the log density at the nodes, and which points have mass."""
         x, weights = quadrature(self.edges[:-1], self.edges[1:])
         logs = self._logs(x)
@@ -90,7 +90,7 @@ class _Panels:
         )
         total = np.logaddexp.reduce(log_prior[alive])
         log_prior = log_prior[alive] - total
-        return Problem([margin], log_prior, np.exp(log_prior)), logs - total, alive
+        return TiltProblem([margin], log_prior, np.exp(log_prior)), logs - total, alive
 
     @property
     def trimmed(self) -> bool:
@@ -140,7 +140,7 @@ def _panels(density: Density, view: View, low: float, high: float, *, tails: boo
     return _Panels(density, view, float(centre), float(scale), edges, beyond)
 
 
-def _whole_line(density: Density, view: View) -> Outcome | None:
+def _whole_line(density: Density, view: View) -> TiltOutcome | None:
     """Return the tilt if it dies away in both tails, and so is the exact solution."""
     first, middle, third = density.ppf([0.25, 0.5, 0.75])
     spread = (third - first) / 1.349
@@ -171,10 +171,10 @@ def _whole_line(density: Density, view: View) -> Outcome | None:
     # With a lone far point the dual can converge to a spike too thin to show in that test.
     if np.any(ends > tilted.logs[[1, -2], [0, len(NODES) - 1]]):
         return None
-    return Outcome.of(tilted, solution, tails="tilted")
+    return TiltOutcome.of(tilted, solution, tails="tilted")
 
 
-def tilt_density(density: Density, view: View, tail: float) -> Outcome:
+def tilt_density(density: Density, view: View, tail: float) -> TiltOutcome:
     """Tilt an uncensored density. `tail` is the mass at each end that may keep its shape."""
     if view.order and (outcome := _whole_line(density, view)):
         return outcome
@@ -183,17 +183,17 @@ def tilt_density(density: Density, view: View, tail: float) -> Outcome:
     if panels.trimmed:
         # Tails that count in no moment would otherwise soak up whatever weight is in the way.
         (start, end), (below, above) = panels.edges[[0, -1]], panels.tails[:, 0]
-        kept = Event(-np.inf, start, below), Event(end, np.inf, above)
+        kept = EventView(-np.inf, start, below), EventView(end, np.inf, above)
         panels.view = replace(view, events=(*kept, *view.events))
-        return Outcome.of(*panels.solve(patient=True), tails="trimmed")
+        return TiltOutcome.of(*panels.solve(patient=True), tails="trimmed")
     tilted, solution = panels.solve(patient=True)
     cuts = (panels.edges[[0, -1]] - panels.centre) / panels.scale
     added = (tilted.tails[:, 0] - panels.tails[:, 0]) * cuts**2
     treatment = "piled" if added.max() > _PILED else "rescaled"
-    return Outcome.of(tilted, solution, tails=treatment if view.order else "tilted")
+    return TiltOutcome.of(tilted, solution, tails=treatment if view.order else "tilted")
 
 
-def tilt_censored(density: Density, view: View, censoring: Censoring) -> Outcome:
+def tilt_censored(density: Density, view: View, censoring: Censoring) -> TiltOutcome:
     """Tilt within the bounds of a censored density. Its tails keep their place and their mass."""
     low, high, p_low, p_high = censoring.limits(density)
     if view.order:
@@ -208,8 +208,8 @@ def tilt_censored(density: Density, view: View, censoring: Censoring) -> Outcome
                 f"Cannot tilt {view.place} at {cut:g}, which is in a censored tail: the feasible "
                 f"range is {low:.4g} to {high:.4g}. Call uncensored() to complete the tails."
             )
-    kept = [Event(-np.inf, low, p_low), Event(high, np.inf, 1 - p_high)]
+    kept = [EventView(-np.inf, low, p_low), EventView(high, np.inf, 1 - p_high)]
     view = replace(view, events=(*(e for e in kept if e.probability > 0), *view.events))
     low, high = np.where(np.isfinite([low, high]), [low, high], density.ppf([1e-12, 1 - 1e-12]))
     tilted, solution = _panels(density, view, low, high, tails=True).solve(patient=True)
-    return Outcome.of(replace(tilted, censored=True), solution, tails="censored")
+    return TiltOutcome.of(replace(tilted, censored=True), solution, tails="censored")

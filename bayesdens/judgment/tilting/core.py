@@ -6,26 +6,29 @@ from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from bayesdens.distributions.base import Array
-from bayesdens.exceptions import EstimationWarning, InputError, unknown_name
+from bayesdens.exceptions import CensoredTailError, EstimationWarning, InputError, unknown_name
 from bayesdens.forecast.core import Forecast
-from bayesdens.forecast.dates import ordinals
+from bayesdens.forecast.dates import Dates, ordinals
 from bayesdens.forecast.draws import Draws
 from bayesdens.forecast.grid import Grid
+from bayesdens.forecast.selection import chosen_rows
 from bayesdens.forecast.several import ForecastSet
 from bayesdens.judgment.tilting.continuous import tilt_censored, tilt_density
 from bayesdens.judgment.tilting.feasibility import refusal
-from bayesdens.judgment.tilting.outcome import Outcome, Unreachable
-from bayesdens.judgment.tilting.paths import as_draws, tilt_draws
+from bayesdens.judgment.tilting.outcome import TiltOutcome, Unreachable
 from bayesdens.judgment.tilting.problem import InfeasibleTiltError
 from bayesdens.judgment.tilting.targets import place_of, views_of
+from bayesdens.judgment.tilting.tilted_draws import as_points, tilt_draws, with_drawn_paths
 from bayesdens.judgment.tilting.view import View
 from bayesdens.storage import stored_fields
 
+#: A number, a list by row, or values by date, horizon or variable.
+type Wanted = ArrayLike | Sequence[float | None] | pd.Series | Mapping[Any, Wanted | None]
 type _Row = tuple[Any, int]  # A variable, and a row of its forecast.
 
-_MEASURES: tuple[str, ...] = Outcome._fields[1:]
+_MEASURES: tuple[str, ...] = TiltOutcome._fields[1:]
 #: Past this divergence the tilt keeps about a twentieth of the original density.
 _FAR = 3.0
 
@@ -33,18 +36,18 @@ _FAR = 3.0
 def tilt[F: (Forecast, ForecastSet)](
     forecast: F,
     *,
-    mean: Any = None,
-    variance: Any = None,
-    skewness: Any = None,
-    kurtosis: Any = None,
-    quantiles: Any = None,
-    probabilities: Any = None,
-    to: Any = None,
+    mean: Wanted | None = None,
+    variance: Wanted | None = None,
+    skewness: Wanted | None = None,
+    kurtosis: Wanted | None = None,
+    quantiles: Mapping[Any, Wanted] | None = None,
+    probabilities: Mapping[Any, Wanted] | Sequence[Mapping[str, Wanted]] | None = None,
+    to: Forecast | Mapping[str, Forecast] | None = None,
     moments: Sequence[str] = ("mean", "variance", "skewness"),
     hold: int | None = None,
     joint: bool | None = None,
-    target: Any = None,
-    horizon: Any = None,
+    target: Dates | None = None,
+    horizon: int | Sequence[int] | None = None,
     tail: float = 1e-4,
     infeasible: Literal["raise", "keep"] = "raise",
 ) -> F:
@@ -56,6 +59,8 @@ def tilt[F: (Forecast, ForecastSet)](
 
     Parameters
     ----------
+    forecast
+        Any Forecast, or a `ForecastSet` of several variables.
     mean, variance, skewness, kurtosis
         Skewness and kurtosis are the standardised moments, 0 and 3 for a normal. Each is met
         about the tilted mean.
@@ -65,26 +70,30 @@ def tilt[F: (Forecast, ForecastSet)](
         Targets by event ``(low, high)``: ``{(None, 0): 0.25}`` gives a fall a chance of a quarter.
         So does ``[{"below": 0, "probability": 0.25}]``, which suits a spec file.
     to, moments
-        Another forecast, and which of its moments to take where no keyword gives them.
+        Another forecast, and which of its moments to take where no keyword gives them; by default
+        the mean, the variance and the skewness.
     hold
         Keep the moments that have no target as they are, up to this order. 3 or 4 is approach 1
         of Galvão, Garratt & Mitchell (2021); None leaves them free, which is their approach 2.
     joint
         Whether to reweight whole paths, so that other horizons and variables move too. This is
-        the default where there are paths. With False, each density is tilted on its own and the
-        result has no paths. Origins are always tilted apart.
+        the default where there are paths, unless they come from a copula and every density has
+        targets of its own. With False, each density is tilted on its own, and the result has paths
+        only if it has a copula. Origins are always tilted apart.
     target, horizon
         Apply the targets to these rows only.
     tail
         Where a density has a formula and no exact tilt exists on the whole line, this much
-        probability at each end keeps its shape and is only rescaled.
+        probability at each end keeps its shape and is only rescaled; 0.0001 by default.
     infeasible
-        "keep" leaves a density that cannot be tilted as it is, with a warning.
+        "raise" (the default) refuses a target that is out of reach. "keep" leaves that density as
+        it is, with a warning.
 
     Returns
     -------
     Forecast or ForecastSet
-        `tilt_diagnostics` gives its effective sample sizes and divergences.
+        Its `baseline` is `forecast`. `tilt_diagnostics` gives its effective sample sizes and
+        divergences.
 
     Raises
     ------
@@ -103,7 +112,7 @@ def tilt[F: (Forecast, ForecastSet)](
     Examples
     --------
     >>> paths = np.random.default_rng(1).standard_normal((4000, 4)).cumsum(axis=1)
-    >>> tilted = tilt(Forecast.from_draws(paths, "2024Q4"), mean={"2025Q4": 1.0})
+    >>> tilted = bd.tilt(bd.Forecast.from_draws(paths, "2024Q4"), mean={"2025Q4": 1.0})
     >>> round(float(tilted.mean().iloc[-1]), 8)
     1.0
     """
@@ -122,12 +131,14 @@ def tilt[F: (Forecast, ForecastSet)](
     )
     views: dict[_Row, View] = {}
     for name, own in _by_variable(asked, forecasts).items():
+        # A date that the forecast lacks is a slip, but a range of horizons may run past its end.
+        chosen_rows(forecasts[name], target=target, every=True)
         found = views_of(
             forecasts[name],
             own,
             moments=[moments] if isinstance(moments, str) else moments,
             hold=int(hold or 0),
-            chosen=_chosen(forecasts[name], target, horizon),
+            chosen=chosen_rows(forecasts[name], target=target, horizon=horizon),
             variable=name,
         )
         views |= {(name, row): view for row, view in found.items()}
@@ -137,22 +148,34 @@ def tilt[F: (Forecast, ForecastSet)](
             "probabilities or to."
         )
 
-    has_paths = all(one.joint and not one.censoring for one in forecasts.values())
-    if joint and not has_paths:
+    if joint and not all(one.has_paths and not one.censoring for one in forecasts.values()):
         raise InputError("A joint tilt needs uncensored paths, and this forecast has none.")
-    together = has_paths and joint is not False
-    outcomes: dict[_Row, Outcome] = {}
-    for group in _origins(forecasts) if together else ([row] for row in views):
+    shared = joint is not False and all(f.joint and not f.censoring for f in forecasts.values())
+    # A copula joins the targets of one variable, and says nothing of the other variables.
+    alone = [
+        name
+        for name, one in forecasts.items()
+        if joint is not False and one.copula is not None and not one.censoring
+        if 0 < sum(key == name for key, _ in views) < len(one) + bool(joint)
+    ]
+    drawn = {name: with_drawn_paths(f) if name in alone else f for name, f in forecasts.items()}
+    groups = _origins(drawn) if shared else [[row] for row in views if row[0] not in alone]
+    groups += [group for name in alone for group in _origins({name: drawn[name]})]
+    outcomes: dict[_Row, TiltOutcome] = {}
+    for group in groups:
         if any(row in views for row in group):
-            results = _tilt_group(forecasts, group, views, tail, infeasible)
+            results = _tilt_group(drawn, group, views, tail, infeasible)
             outcomes.update(zip(group, results, strict=True))
     _warn(forecasts, outcomes, tail)
-    tilted = {name: _rebuilt(name, one, outcomes, together) for name, one in forecasts.items()}
+    tilted = {
+        name: _rebuilt(name, drawn[name], one, outcomes, shared or name in alone)
+        for name, one in forecasts.items()
+    }
     return tilted[None] if isinstance(forecast, Forecast) else ForecastSet(tilted)
 
 
 def tilt_diagnostics(forecast: Forecast | ForecastSet) -> pd.DataFrame:
-    """Return how far the last `tilt` moved each density.
+    """Return how far the last `tilt` moved each density of `forecast`.
 
     The columns are:
 
@@ -205,13 +228,6 @@ def _by_variable(
     return split
 
 
-def _chosen(forecast: Forecast, target: Any, horizon: Any) -> Array:
-    if target is None and horizon is None:
-        return np.ones(len(forecast), dtype=bool)
-    wanted = set(zip(*_keys(forecast.select(target=target, horizon=horizon)), strict=True))
-    return np.array([key in wanted for key in zip(*_keys(forecast), strict=True)])
-
-
 def _origins(forecasts: Mapping[Any, Forecast]) -> list[list[_Row]]:
     """Group the rows that share paths."""
     groups: dict[int, list[_Row]] = {}
@@ -227,12 +243,17 @@ def _tilt_group(
     views: dict[_Row, View],
     tail: float,
     infeasible: str,
-) -> list[Outcome]:
+) -> list[TiltOutcome]:
     densities = [forecasts[name].densities[row] for name, row in group]
-    columns = [draws for one in densities if (draws := as_draws(one)) is not None]
+    columns = [draws for one in densities if (draws := as_points(one)) is not None]
     censoring = forecasts[group[0][0]].censoring
     try:
         if censoring:
+            if len(densities[0].atoms):
+                raise CensoredTailError(
+                    f"Cannot tilt {views[group[0]].place}, which is censored and holds probability "
+                    f"at {densities[0].atoms[0]:g}. Tilt before you clip, or call uncensored()."
+                )
             # The bounds of draws would shift with their weights, so their smooth outline is used.
             density = Grid(*columns[0].outline) if columns else densities[0]
             return [tilt_censored(density, views[group[0]], censoring)]
@@ -248,10 +269,12 @@ def _tilt_group(
             what = f"its {len(columns[0].values):,} draws" if columns else what
             what = "the points within its censoring bounds" if censoring else what
             raise refusal(failure.problem, what) from None
-    return [Outcome(density, "infeasible") for density in densities]
+    return [TiltOutcome(density, "infeasible") for density in densities]
 
 
-def _warn(forecasts: Mapping[Any, Forecast], outcomes: dict[_Row, Outcome], tail: float) -> None:
+def _warn(
+    forecasts: Mapping[Any, Forecast], outcomes: dict[_Row, TiltOutcome], tail: float
+) -> None:
     def say(rows: list[_Row], message: str) -> None:
         if rows:
             name, row = rows[0]
@@ -292,12 +315,16 @@ def _warn(forecasts: Mapping[Any, Forecast], outcomes: dict[_Row, Outcome], tail
 
 
 def _rebuilt(
-    name: Any, forecast: Forecast, outcomes: dict[_Row, Outcome], together: bool
+    name: Any,
+    forecast: Forecast,
+    original: Forecast,
+    outcomes: dict[_Row, TiltOutcome],
+    together: bool,
 ) -> Forecast:
     """Return the forecast with its new densities, and the record of the tilt in its notes."""
     rows = [
         outcomes.get((name, row))
-        or Outcome(one, ess=one.effective_size if isinstance(one, Draws) else np.nan)
+        or TiltOutcome(one, ess=one.effective_size if isinstance(one, Draws) else np.nan)
         for row, one in enumerate(forecast.densities)
     ]
     densities, *measures = map(list, zip(*rows, strict=True))
@@ -310,6 +337,7 @@ def _rebuilt(
         densities=tuple(densities),
         plug_in=None if changed else forecast.plug_in,
         joint=forecast.joint and together,
-        notes=forecast.notes | {"tilt": record},
+        notes=forecast.notes | {"tilt": record, "change": "tilt"},
+        baseline=original,
     )
     return result

@@ -4,8 +4,8 @@ import numpy as np
 
 from bayesdens.distributions.base import Array
 from bayesdens.judgment.tilting.dual import solve_dual
-from bayesdens.judgment.tilting.problem import InfeasibleTiltError, Problem
-from bayesdens.judgment.tilting.view import MOMENTS, Event, raw_moments
+from bayesdens.judgment.tilting.problem import InfeasibleTiltError, TiltProblem
+from bayesdens.judgment.tilting.view import MOMENTS, EventView, raw_moments
 
 
 def _reach(feature: Array, others: Array, means: Array) -> Array:
@@ -22,7 +22,7 @@ def _reach(feature: Array, others: Array, means: Array) -> Array:
     return np.array(ends)
 
 
-def refusal(problem: Problem, what: str) -> InfeasibleTiltError:
+def refusal(problem: TiltProblem, what: str) -> InfeasibleTiltError:
     """Return the error for the first condition that cannot join those before it.
 
     `what` names the points, such as "its 1,000 draws".
@@ -32,7 +32,7 @@ def refusal(problem: Problem, what: str) -> InfeasibleTiltError:
     labels = problem.labels
     if problem.margins[0].counted is not None:
         # The events that hold trimmed tails in place are no target of the user's, so they lead.
-        rows = np.argsort([not isinstance(label, Event) for _, label in labels], kind="stable")
+        rows = np.argsort([not isinstance(label, EventView) for _, label in labels], kind="stable")
         features, means, labels = features[rows], means[rows], [labels[i] for i in rows]
     row, last = 0, len(means) - 1
     while row < last:
@@ -44,7 +44,7 @@ def refusal(problem: Problem, what: str) -> InfeasibleTiltError:
     i, label = labels[row]
     margin, ends = problem.margins[i], _reach(features[row], features[:row], means[:row])
     given = " given the other conditions" if row else ""
-    if isinstance(label, Event):
+    if isinstance(label, EventView):
         name, value = str(label), label.probability
         x = margin.x[np.isfinite(margin.x)]
         given += f" (they run from {x.min():.4g} to {x.max():.4g})"

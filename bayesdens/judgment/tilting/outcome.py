@@ -6,17 +6,17 @@ import numpy as np
 
 from bayesdens.distributions.base import Density
 from bayesdens.judgment.tilting.dual import Solution
-from bayesdens.judgment.tilting.problem import Problem
+from bayesdens.judgment.tilting.problem import TiltProblem
 
 
 class Unreachable(Exception):
     """A problem without a solution. Finding the feasible range is left to whoever needs it."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: TiltProblem) -> None:
         self.problem = problem
 
 
-class Outcome(NamedTuple):
+class TiltOutcome(NamedTuple):
     """A density, and its row of the table that `tilt` describes."""
 
     density: Density

@@ -29,6 +29,7 @@ class Margin:
     scale: float
     powers: Array
     counted: Array | None = None
+    noise: float = 0.0
     own: Array = field(init=False)
     wanted: Array = field(init=False)
 
@@ -51,7 +52,7 @@ def powers_of(x: Array, centre: float, scale: float) -> Array:
     return powers
 
 
-class Problem:
+class TiltProblem:
     """The conditions of some margins as features of the points, with the means that they need.
 
     Given the lower moments, each moment is a linear condition. So where the mean or the variance
@@ -72,7 +73,7 @@ class Problem:
                 rows.append(margin.powers[k])
                 self.labels.append((i, k))
             for event in margin.view.events:
-                rows.append(1.0 * ((margin.x > event.low) & (margin.x <= event.high)))
+                rows.append(1.0 * event.holds(margin.x, margin.noise))
                 self.labels.append((i, event))
         self.features = np.array(rows)
         self._own_means = self.features @ prior

@@ -9,14 +9,14 @@ import pandas as pd
 from bayesdens.distributions.base import Array
 from bayesdens.exceptions import CensoredTailError, InputError, unknown_name
 from bayesdens.forecast.core import Forecast
-from bayesdens.forecast.dates import like
-from bayesdens.judgment.tilting.view import MOMENTS, Event, View
+from bayesdens.forecast.dates import keys_like
+from bayesdens.judgment.tilting.view import MOMENTS, EventView, View
 
 
 def place_of(forecast: Forecast, row: int, variable: str | None) -> str:
     """Name a row of a forecast for messages."""
     target = forecast.targets[row]
-    when = target if isinstance(target, pd.Period) else f"step {target}"
+    when = forecast.label(target) if isinstance(target, pd.Period) else f"step {target}"
     several = forecast.origins[0] != forecast.origins[-1]
     origin = f" from {forecast.origins[row]}" if several else ""
     return f"{variable or forecast.name or 'the forecast'} for {when}{origin}"
@@ -35,31 +35,25 @@ def _numbers(value: Any, name: str) -> Array:
 def _by_label(forecast: Forecast, given: pd.Series, name: str, *, strict: bool) -> Array:
     """Align values labelled by target, by horizon, or by origin and either."""
     index, dated = given.index, isinstance(forecast.targets, pd.PeriodIndex)
-    if all(isinstance(label, str) and label.isdigit() for label in index):
+    if all(isinstance(label, str) and label.isdigit() and len(label) < 4 for label in index):
         index = index.astype(int)  # The keys of a spec file are text.
     last = index.get_level_values(-1)
-    whole = last.dtype.kind in "iu" and not (dated and len(last) and last.min() > 1000)
-    by_horizon = last.name == "horizon" or (dated and whole)
-    ours = [pd.Index(forecast.horizons) if by_horizon else forecast.targets]
-    if index.nlevels > 1:
-        ours.insert(0, forecast.origins)
-    theirs = []
-    for level, labels in enumerate(ours):
-        column = index.get_level_values(level)
-        theirs.append(column if column.dtype == labels.dtype else [like(v, labels) for v in column])
-    keys, rows = pd.MultiIndex.from_arrays(theirs), pd.MultiIndex.from_arrays(ours)
-    if keys.has_duplicates:
-        raise InputError(f"The target {name} is given twice for {index[keys.duplicated()][0]}.")
+    # Small whole numbers are no years, so they are horizons.
+    if dated and last.dtype.kind in "iu" and len(last) and last.min() <= 1000:
+        index = index.set_names([*index.names[:-1], "horizon"])
+    what = f"values of {name}"
+    keys, rows = keys_like(index, forecast.origins, forecast.targets, what, forecast.target_style)
     found = keys.isin(rows)
     if not found.any() or (strict and not found.all()):
         stray = index[~found][0] if len(index) else "nothing"
         raise InputError(
             f"The target {name} is given for {stray}, but the forecast runs from "
-            f"{forecast.targets.min()} to {forecast.targets.max()} (horizons "
-            f"{forecast.horizons.min()} to {forecast.horizons.max()}), with origins "
+            f"{forecast.label(forecast.targets.min())} to {forecast.label(forecast.targets.max())} "
+            f"(horizons {forecast.horizons.min()} to {forecast.horizons.max()}), with origins "
             f"{forecast.origins[0]} to {forecast.origins[-1]}."
         )
-    return np.append(_numbers(given.to_numpy(), name), np.nan)[keys.get_indexer(rows)]
+    values = _numbers(given.to_numpy(), name)
+    return values if keys.equals(rows) else np.append(values, np.nan)[keys.get_indexer(rows)]
 
 
 def by_row(forecast: Forecast, value: Any, name: str, chosen: Array) -> Array:
@@ -94,11 +88,15 @@ def moment_of(view: Forecast, name: str, forecast: Forecast) -> pd.Series:
             "has no moments. Pass its uncensored() to complete the tails with its own family."
         )
     values = getattr(view, methods[name])()
-    if not np.isfinite(values).all():
-        place = place_of(view, int(np.argmin(np.isfinite(values))), None)
+    # A figure that is already known has no skewness, and needs none.
+    lacking = [
+        i for i in np.flatnonzero(~np.isfinite(values)).tolist() if view.densities[i].var() != 0
+    ]
+    if lacking:
+        place = place_of(view, int(lacking[0]), None)
         raise InputError(f"Cannot tilt to the {name} of {place}: it has no finite one.")
     if view.origins[0] == view.origins[-1] and forecast.origins[0] == forecast.origins[-1]:
-        return values
+        return values.set_axis(view.targets)
     return values.set_axis(pd.MultiIndex.from_arrays([view.origins, view.targets]))
 
 
@@ -158,23 +156,23 @@ def views_of(
         column = table[:, MOMENTS.index(name)]
         column[:] = np.where(np.isnan(column), theirs, column)
 
-    events: list[list[Event]] = [[] for _ in range(len(forecast))]
+    events: list[list[EventView]] = [[] for _ in range(len(forecast))]
     for key, value in _items(asked["quantiles"], "quantiles", "{0.5: 2.0}"):
         p = _probability(key)
         for row, cut in enumerate(by_row(forecast, value, f"{p:g} quantile", chosen)):
-            events[row].append(Event(-np.inf, cut, p))
+            events[row].append(EventView(-np.inf, cut, p))
     for key, value in _events(asked["probabilities"]):
         for row, p in enumerate(by_row(forecast, value, f"probability of {key}", chosen)):
             if p < 0 or p > 1:
                 raise InputError(f"The probability of {key} must lie between 0 and 1, not {p:g}.")
-            events[row].append(Event(*_event(key), p))
+            events[row].append(EventView(*_event(key), p, closed=False))
 
     views = {}
     for row, (targets, blank) in enumerate(zip(table, np.isnan(table).all(axis=1), strict=True)):
         stated = tuple(event for event in events[row] if not np.isnan(event).any())
         if stated or not blank:
             views[row] = View(_Place(forecast, row, variable), targets, stated, hold)
-            if targets[1] <= 0:
+            if targets[1] < 0 or (targets[1] == 0 and forecast.densities[row].var() > 0):
                 raise InputError(
                     f"The target variance of {views[row].place} must be above 0, "
                     f"not {targets[1]:g}."

@@ -11,12 +11,18 @@ from bayesdens.distributions.base import Array
 MOMENTS = ("mean", "variance", "skewness", "kurtosis")
 
 
-class Event(NamedTuple):
-    """The probability of an outturn above `low` and at most `high`."""
+class EventView(NamedTuple):
+    """The probability of an outturn above `low` and below `high`, or at it if `closed`."""
 
     low: float
     high: float
     probability: float
+    closed: bool = True
+
+    def holds(self, x: Array, noise: float = 0.0) -> Array:
+        """Say which of `x` are in the event, if those within `noise` of an edge are on it."""
+        under = x <= self.high + noise if self.closed else x < self.high - noise
+        return (x > self.low + noise) & under
 
     def __str__(self) -> str:
         sides = [("above", self.low), ("below", self.high)]
@@ -40,7 +46,7 @@ class View:
 
     place: object
     moments: Array
-    events: tuple[Event, ...] = ()
+    events: tuple[EventView, ...] = ()
     hold: int = 0
 
     @property
@@ -48,6 +54,16 @@ class View:
         """The highest moment that the view involves; 0 if it is about events alone."""
         given = [k for k, value in enumerate(self.moments.tolist(), start=1) if value == value]
         return max([self.hold, *given])
+
+    def is_met_by(self, value: float) -> bool:
+        """Say whether a figure that is already known meets the view, as its own mean does."""
+        mean, variance, *higher = self.moments.tolist()
+        agrees = np.isnan(mean) or np.isclose(mean, value, rtol=1e-9, atol=1e-12)
+        certain = (
+            e.probability == e.holds(np.array(value)) or (e.closed and e.high == value)
+            for e in self.events
+        )
+        return bool(agrees and not variance > 0 and np.isnan(higher).all() and all(certain))
 
     @property
     def cuts(self) -> list[float]:

@@ -13,7 +13,7 @@ from scipy.special import ndtr
 
 from bayesdens.distributions.base import Array, Family
 from bayesdens.exceptions import EstimationWarning, InputError
-from bayesdens.judgment.risks.layout import Judged, Layout
+from bayesdens.judgment.risks.risk_layout import Judged, Layout
 
 _TERMS = 8
 
@@ -41,7 +41,8 @@ def _latent_root(series: Array, wanted: Array, labels: Array, *, strict: bool) -
     latent = np.broadcast_to(wanted, (series.shape[1], *wanted.shape[1:]))
     if strict:
         low, high = (_linear(series, np.full(latent.shape, end))[0][0] for end in (-1.0, 1.0))
-        for i, j in np.argwhere((wanted[0] < low - 1e-6) | (wanted[0] > high + 1e-6))[:1]:
+        if len(beyond := np.argwhere((wanted[0] < low - 1e-6) | (wanted[0] > high + 1e-6))):
+            i, j = beyond[0]
             raise InputError(
                 f"{labels[i]} and {labels[j]} cannot have the correlation {wanted[0, i, j]:g}: "
                 f"with their skews, the feasible range is {low[i, j]:.4g} to {high[i, j]:.4g}."

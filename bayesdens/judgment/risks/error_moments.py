@@ -6,7 +6,7 @@ import numpy as np
 
 from bayesdens.distributions.base import Array, Family
 from bayesdens.distributions.sgn import RATE
-from bayesdens.judgment.risks.layout import Judged, Layout
+from bayesdens.judgment.risks.risk_layout import Judged, Layout
 from bayesdens.judgment.risks.sources import (
     ROUNDING,
     Allocation,
@@ -19,7 +19,7 @@ from bayesdens.judgment.risks.sources import (
 _EXTRA_SEARCHES = 8
 
 
-class Moments(NamedTuple):
+class ErrorMoments(NamedTuple):
     """Arrays shaped (draw, variable, period)."""
 
     mean: Array
@@ -28,7 +28,7 @@ class Moments(NamedTuple):
     added: Array  # The part of the variance that the last resort put there.
 
 
-def independent(layout: Layout, inputs: Family, keep: Array | float = 1.0) -> Moments:
+def independent(layout: Layout, inputs: Family, keep: Array | float = 1.0) -> ErrorMoments:
     """Sum the means of all elements, and the higher moments of those to `keep`."""
     variance = inputs.var() * keep
     by_order = (inputs.mean(), variance, inputs.skewness() * variance**1.5)
@@ -36,7 +36,7 @@ def independent(layout: Layout, inputs: Family, keep: Array | float = 1.0) -> Mo
         np.einsum("phn,dn->dph", layout.loadings**order, moment)
         for order, moment in enumerate(by_order, start=1)
     )
-    return Moments(mean, variance, third, np.zeros_like(mean))
+    return ErrorMoments(mean, variance, third, np.zeros_like(mean))
 
 
 def choose_sources(
@@ -68,7 +68,7 @@ def choose_sources(
 
 def correlated(
     layout: Layout, judged: Judged, inputs: Family
-) -> tuple[Moments, list[Allocation], list[Array]]:
+) -> tuple[ErrorMoments, list[Allocation], list[Array]]:
     """Apply Theorems 1 to 3 to each block. Also return its search, and its sources by draw."""
     mean, variance, third, added = independent(layout, inputs, layout.alone)
     theta, searches, chosen = inputs.parameters["theta"], [], []
@@ -92,7 +92,7 @@ def correlated(
             added[failing, :, h] += np.sum(
                 (weights[failing, :, :size] @ vectors) ** 2 * lift, axis=2
             )
-    return Moments(mean, variance + added, third, added), searches, chosen
+    return ErrorMoments(mean, variance + added, third, added), searches, chosen
 
 
 def construct(

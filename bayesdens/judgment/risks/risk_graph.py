@@ -7,9 +7,8 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayesdens.distributions.base import Array
-from bayesdens.judgment.risks.layout import Layout
-from bayesdens.models.graph import temper
-from bayesdens.models.priors import mark_prior
+from bayesdens.judgment.risks.risk_layout import Layout
+from bayesdens.models.inference import label, mark_prior, temper
 from bayesdens.models.tempering import likelihood_powers
 from bayesdens.ops.correlated_normal import correlated_normal
 
@@ -80,5 +79,7 @@ def build(layout: Layout) -> pm.Model:
                 observed=observed,
                 dims=("round", "element"),
             )
+            label(errors, "round", origin=coords["round"])
+            label(errors, "element", horizon=layout.horizons[layout.observed])
             temper(errors, pm.Data("power", likelihood_power(layout)))
     return model

@@ -122,6 +122,12 @@ class Layout:
         return np.repeat(np.arange(self.periods), len(self.risks))
 
     @cached_property
+    def horizons(self) -> Array:
+        """The horizon of each element."""
+        first = self.targets[0] - self.origin
+        return self.period + getattr(first, "n", first)
+
+    @cached_property
     def loadings(self) -> Array:
         """The coefficients of eq. 7, shaped (variable, period, element)."""
         names, count = list(self.risks), self.periods
@@ -131,7 +137,8 @@ class Layout:
                 for lag, value in enumerate(np.ravel(lags)[:count]):
                     loadings[p, :, :, names.index(name)] += value * np.eye(count, k=-lag)
         loadings = loadings.reshape(len(self.variables), count, -1)
-        for p, h in np.argwhere(~loadings.any(axis=2))[:1]:
+        if len(unmoved := np.argwhere(~loadings.any(axis=2))):
+            p, h = unmoved[0]
             raise InputError(
                 f"No input moves {self.variables[p]} in period {h + 1}, so it has no fan there."
             )
@@ -167,7 +174,8 @@ class Layout:
         # This sd keeps both of the beta's parameters at 2 or more, so its density ends at zero.
         near = np.minimum(centre, 1 - centre)
         most = np.sqrt(centre * (1 - centre) * near / (2 + near))
-        for i in np.flatnonzero(own > most)[:1]:
+        if (own > most).any():
+            i = np.argmax(own > most)
             raise InputError(
                 f"The mode_quantile_sd of {self.labels[i]} is {own[i]:g}, but at a mode quantile "
                 f"of {centre[i]:g} the feasible range is 0 to {most[i]:.4g}."
@@ -193,8 +201,15 @@ class Layout:
         pure = [name for name, risk in self.risks.items() if risk.pure and name not in seen]
         pure = pure if set(self.variables) & set(errors) else []
         needed = [*seen, *(self.variables if pure else ())]
-        for name in set(needed) - set(errors):
-            raise InputError(f"To recover the pure errors, the past errors need {name} too.")
+        if lacking := [name for name in needed if name not in errors]:
+            raise InputError(f"To recover the pure errors, the past errors need {lacking[0]} too.")
+        if unused := [name for name in errors.columns[2:] if name not in needed and needed]:
+            warnings.warn(
+                f"The past errors of {', '.join(unused)} are left out. A variable's errors serve "
+                "only to recover an input that is marked pure=True and has no errors of its own.",
+                DataWarning,
+                stacklevel=2,
+            )
         if not needed:
             raise InputError("The past errors have no input, and no input is marked pure=True.")
         undated = self.data.baseline is None
@@ -216,8 +231,8 @@ class Layout:
             values[:, self._positions([name])] = whole[name]
         if pure:
             values[:, self._positions(pure)] = self._recover(values, whole[self.variables], pure)
-        for i in np.flatnonzero(~values.any(axis=0))[:1]:
-            raise InputError(f"Every past error of {self.labels[i]} is zero.")
+        if len(exact := self.labels[~values.any(axis=0)]):
+            raise InputError(f"Every past error of {exact[0]} is zero.")
         return pd.DataFrame(values, whole.index, self.elements)
 
     def _recover(self, values: Array, errors: pd.DataFrame, pure: list[str]) -> Array:
@@ -247,8 +262,8 @@ class Layout:
     def check(self) -> None:
         """Refuse an sd or a correlation that is neither stated nor open to learning."""
         unseen = ~np.isin(np.arange(len(self.period)), self.observed)
-        for i in np.flatnonzero(unseen & np.isnan(self.stated("sd")))[:1]:
-            name = self.elements[i][1]
+        if len(unknown := self.elements[unseen & np.isnan(self.stated("sd"))]):
+            name = unknown.get_level_values("input")[0]
             raise InputError(f"The input {name} needs an sd, or past errors to learn it from.")
         for block, positions in self.blocks:
             if block.stated:
