@@ -6,12 +6,16 @@ from .comparison import plot_score_difference as plot_score_difference
 from .errors import plot_errors as plot_errors
 from .fan import plot_fan as plot_fan
 from .histograms import plot_histogram as plot_histogram
+from .house_style import ChartStyle as ChartStyle
+from .house_style import set_style as set_style
+from .house_style import using_style as using_style
 from .judgment import plot_judgment as plot_judgment
 from .judgment import plot_risks as plot_risks
 from .judgment import plot_tilt as plot_tilt
 from .over_time import plot_event as plot_event
 from .over_time import plot_regions as plot_regions
 from .over_time import plot_weights as plot_weights
+from .past_fans import plot_past_fans as plot_past_fans
 from .priors import plot_prior_fan as plot_prior_fan
 from .priors import plot_prior_posterior as plot_prior_posterior
 from .report import write_report as write_report
@@ -20,3 +24,4 @@ from .sensitivity import plot_grid_fans as plot_grid_fans
 from .sensitivity import plot_sensitivity as plot_sensitivity
 from .series import plot_fans as plot_fans
 from .series import plot_volatility as plot_volatility
+from .style import save_chart as save_chart

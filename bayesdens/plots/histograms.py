@@ -28,14 +28,28 @@ def plot_histogram(
     title: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw a histogram with fitted densities. An open bin is hatched, and as wide as its neighbour.
+    """Draw a survey's histogram with densities fitted to it.
+
+    An open-ended bin is hatched, and drawn as wide as its neighbour.
 
     Parameters
     ----------
-    fits
+    histogram : Histogram
+        One round's probabilities, from `Survey.histogram`.
+    fits : str, sequence of str or mapping, default ("normal", "jones_faddy")
         Families for `fit_histogram`, or any densities by name.
-    cumulative
-        Draw the cumulative probabilities at the edges, which are what the fits aim at.
+    cumulative : bool, default False
+        Draw the cumulative probabilities at the bins' edges, which are what the fits aim at.
+    units : str, optional
+        The label of the x axis.
+    title : str, optional
+        Replaces the chart's own title.
+    ax : Axes, optional
+        The axes to draw on; by default those of a new figure.
+
+    Returns
+    -------
+    Axes
     """
     if not isinstance(histogram, Histogram):
         raise InputError(
@@ -51,12 +65,14 @@ def plot_histogram(
     widths, is_open = np.diff(edges), np.isinf(np.diff(histogram.edges))
     handles: list[Any] = []
     if cumulative:
-        handles += ax.plot(*histogram.cumulative(), "o", color=style.INK, zorder=3, label="Survey")
+        handles += ax.plot(
+            *histogram.cumulative(), "o", color=style.current_style().ink, zorder=3, label="Survey"
+        )
     else:
         look: dict[str, Any] = {
             "align": "edge",
             "color": "#dcdcdc",
-            "edgecolor": style.GREY,
+            "edgecolor": style.current_style().grey,
             "linewidth": 0.6,
         }
         for own, hatch, label in ((~is_open, "", "Survey"), (is_open, "///", "Open-ended bin")):
@@ -69,18 +85,10 @@ def plot_histogram(
     x = np.linspace(ends.min(), ends.max(), 500)
     for i, (name, density) in enumerate(fits.items()):
         y = density.cdf(x) if cumulative else density.pdf(x)
-        handles += ax.plot(x, y, label=style.plain(name), **style_of(i))
+        handles += ax.plot(x, y, label=style.plain(name), **style.line(i))
     ax.set_ylim(bottom=0 if not cumulative else -0.02)
     ax.set_xlabel(style.plain(units))
-    ax.set_ylabel("Cumulative probability" if cumulative else "Probability density")
+    ax.set_ylabel(style.plain("Cumulative probability" if cumulative else "Probability density"))
     style.titles(ax, histogram.label[:1].upper() + histogram.label[1:] if title is None else title)
     style.legend_below(ax, handles)
     return ax
-
-
-def style_of(position: int) -> dict[str, Any]:
-    """Return the colour and the dashes of a figure's n-th line."""
-    return {
-        "color": style.COLOURS[position % len(style.COLOURS)],
-        "linestyle": style.LINE_STYLES[position % len(style.LINE_STYLES)],
-    }

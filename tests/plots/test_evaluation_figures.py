@@ -8,11 +8,13 @@ from bayesdens import evaluation as ev
 from bayesdens.distributions.gaussian import normal
 from bayesdens.exceptions import InputError
 from bayesdens.forecast import Forecast
+from bayesdens.plots import style
 from bayesdens.plots.calibration import plot_bands_over_time, plot_pit, plot_pit_histogram
 from bayesdens.plots.comparison import plot_fluctuation, plot_score_difference
 
 DATES = pd.period_range("2010Q1", periods=41, freq="Q")
 OUTTURNS = pd.Series(np.random.default_rng(0).normal(0, 1.5, 41), DATES)
+SMOOTH = OUTTURNS.rolling(2, min_periods=1).mean()
 Y = OUTTURNS.to_numpy()[1:]
 
 
@@ -44,7 +46,8 @@ def test_the_cdf_of_pits_is_drawn_only_where_it_is_known():
 @pytest.mark.parametrize("plot", [plot_pit, plot_pit_histogram])
 @pytest.mark.parametrize("horizon", [2, None])
 def test_overlap_is_admitted(plot, horizon):
-    assert "too tight" in legend(plot(FAN, OUTTURNS, horizon=horizon))
+    assert "allowing for overlap" in legend(plot(FAN, SMOOTH, horizon=horizon))
+    assert "too tight" in legend(plot(FAN, SMOOTH, horizon=horizon, tests="papers"))
 
 
 def test_the_histogram_shows_the_censored_mass():
@@ -57,8 +60,8 @@ def test_the_histogram_shows_the_censored_mass():
 
 def test_bands_stand_at_their_targets_and_misses_are_marked():
     ax = plot_bands_over_time(FAN, OUTTURNS, horizon=1)
-    first = ax.containers[0][0]
-    assert (first.get_center()[0], first.get_y()) == pytest.approx((2010.25, -1.644854))
+    first, where = ax.containers[0][0], style.positions(DATES[1:2])[0]
+    assert (first.get_center()[0], first.get_y()) == pytest.approx((where, -1.644854))
     np.testing.assert_allclose(line(ax, "Outside the 90% band")[1], Y[np.abs(Y) > 1.644854])
     assert "cut at" in legend(plot_bands_over_time(FAN, OUTTURNS, [0.99], horizon=1))
     with pytest.raises(InputError, match="horizons 1, 2"):
@@ -70,7 +73,7 @@ def test_comparison_figures_show_the_scores_and_the_test():
     gaps = scores["narrow"] - scores["wide"]
     ax = plot_score_difference(BOTH, OUTTURNS, score="crps", horizon=1)
     np.testing.assert_allclose(line(ax, "narrow")[1], gaps.cumsum())
-    result = ev.fluctuation_test(gaps, window=20, lags=0)
+    result = ev.fluctuation_test(gaps, window=20, overlap=0)
     ax = plot_fluctuation(BOTH, OUTTURNS, score="crps", horizon=1, window=20)
     np.testing.assert_allclose(line(ax, "narrow")[1], result.path)
     assert line(ax, "10% critical values")[1, 0] == result.critical_value

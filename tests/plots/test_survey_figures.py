@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.collections import PolyCollection
+from matplotlib.dates import date2num
 
 import bayesdens as bd
 from bayesdens.distributions import normal
@@ -13,6 +14,10 @@ SHARES = np.linspace([0.3, 0.7], [0.7, 0.3], 101)
 SPLIT = LinearPool.of([normal(-4, 1), normal(4, 1)], SHARES, ["current year", "next year"])
 PAST = bd.Forecast(ORIGINS, ORIGINS + 3, [SPLIT] * 8)
 OUTTURNS = pd.Series([-3.0, -5, 4, 4, 4, 3, 5, 4], ORIGINS + 3)
+
+
+def at(quarter):
+    return date2num(pd.Period(quarter).start_time)
 
 
 def labels(ax):
@@ -32,7 +37,9 @@ def test_a_histogram_is_drawn_as_a_density_with_its_open_bins_marked():
 def test_weights_have_their_credible_bands():
     ax = bd.plot_weights(PAST, by_quarter=True)
     assert labels(ax) == [*(f"Q{q} rounds" for q in range(1, 5)), "90% credible band"]
-    np.testing.assert_allclose(ax.lines[1].get_xydata(), [[2020.25, 0.5], [2021.25, 0.5]])
+    np.testing.assert_allclose(
+        ax.lines[1].get_xydata(), [[at(f"{y}Q2"), 0.5] for y in (2020, 2021)]
+    )
     band = ax.collections[0].get_paths()[0].vertices[:, 1]
     assert (band.min(), band.max()) == pytest.approx((0.32, 0.68))
     with pytest.raises(InputError, match="has no weights"):
@@ -45,7 +52,8 @@ def test_an_event_in_a_censored_tail_is_a_range_and_not_a_line():
     np.testing.assert_allclose(ax.lines[0].get_ydata(), 0.5)
     assert np.isnan(ax.lines[1].get_ydata()).all()
     assert ax.collections[1].get_paths()[0].vertices[:, 1].max() == pytest.approx(0.05)
-    assert [span.get_x() for span in ax.patches] == [2020.625, 2020.875]
+    middles = [span.get_x() + span.get_width() / 2 for span in ax.patches]
+    assert middles == pytest.approx([at("2020Q4"), at("2021Q1")])
 
 
 def test_regions_and_fans_leave_the_gap_between_the_modes_empty():
@@ -54,7 +62,7 @@ def test_regions_and_fans_leave_the_gap_between_the_modes_empty():
     assert not any(bar.get_y() < 0 < bar.get_y() + bar.get_height() for bar in bars)
     ax = bd.plot_fan(PAST.select(origin="2020Q1"), [0.8])
     paths = [p for c in ax.collections if isinstance(c, PolyCollection) for p in c.get_paths()]
-    filled = [any(path.contains_point((2020.75, y)) for path in paths) for y in (-4, 0, 4)]
+    filled = [any(path.contains_point((at("2020Q4"), y)) for path in paths) for y in (-4, 0, 4)]
     assert filled == [True, False, True]
 
 

@@ -1,6 +1,7 @@
 """The report's PIT diagnostics: real-time ones from a backtest, or else in-sample ones."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -8,33 +9,45 @@ from matplotlib.axes import Axes
 
 from bayesdens.distributions.base import Array
 from bayesdens.exceptions import InputError
+from bayesdens.forecast.core import Forecast
+from bayesdens.models.fit import Fit
 from bayesdens.plots import style
-from bayesdens.plots.report_parts import image, table
+from bayesdens.plots.report.exhibits import Section, image, table
 from bayesdens.studies.quantities import by_variable
 
 _EDGES = np.linspace(0, 1, 11)
 
 
-def in_sample_pits(fit: Any) -> tuple[Array, Array] | None:
-    """Return each observation's place among its predictive draws, and whether it is censored."""
+class Pits(NamedTuple):
+    """The range in which each outturn's PIT lies, and whether it is in a censored tail."""
+
+    low: Array
+    high: Array
+    censored: Array
+
+
+def in_sample_pits(fit: Fit | None) -> Pits | None:
+    """Return each observation's place in its fitted density, or among its predictive draws."""
+    errors = getattr(fit, "errors", None)
+    if isinstance(errors, pd.DataFrame) and "pit" in errors:
+        pits = errors["pit"].to_numpy()
+        return Pits(pits, pits, errors["censored"].to_numpy(dtype=bool))
     groups = {} if fit is None or fit.idata is None else fit.idata.children
     if not {"posterior_predictive", "observed_data"} <= set(groups):
         return None
-    pits = [np.empty(0)]
+    ranges = [np.empty((2, 0))]
     for name, seen in groups["observed_data"].data_vars.items():
         if name in groups["posterior_predictive"]:
             draws, values = groups["posterior_predictive"][name].to_numpy(), seen.to_numpy()
             if draws.shape[2:] == values.shape:
-                pits.append((draws <= values).mean(axis=(0, 1))[np.isfinite(values)])
-    found, errors = np.concatenate(pits), getattr(fit, "errors", pd.DataFrame())
-    if not found.size:
-        return None
-    marked = isinstance(errors, pd.DataFrame) and "censored" in errors and len(errors) == len(found)
-    return found, errors["censored"].to_numpy() if marked else np.zeros(len(found), dtype=bool)
+                shares = [side.mean(axis=(0, 1)) for side in (draws < values, draws <= values)]
+                ranges.append(np.array(shares)[:, np.isfinite(values)])
+    low, high = np.concatenate(ranges, axis=1)
+    return Pits(low, high, np.zeros(len(low), dtype=bool)) if low.size else None
 
 
-def _real_time_pits(backtest: Any) -> tuple[Array, Array]:
-    from bayesdens.evaluation.pits import pit
+def _real_time_pits(backtest: Forecast | Mapping[str, Forecast]) -> Pits:
+    from bayesdens.evaluation.pits import is_censored, pit
 
     forecasts = by_variable(backtest).values()
     if any(one.history is None for one in forecasts):
@@ -42,7 +55,7 @@ def _real_time_pits(backtest: Any) -> tuple[Array, Array]:
     pits = pd.concat([pit(one, one.history) for one in forecasts]).dropna(subset="pit")
     if pits.empty:
         raise InputError("None of the backtest's targets has an outturn yet.")
-    return pits["low"].to_numpy(), pits["high"].to_numpy()
+    return Pits(pits["low"].to_numpy(), pits["high"].to_numpy(), is_censored(pits))
 
 
 def _shares(low: Array, high: Array) -> Array:
@@ -58,26 +71,25 @@ def _histogram(ax: Axes, shares: Array, censored: Array, title: str) -> None:
     seen, hidden = (100 * shares[:, chosen].sum(axis=1) for chosen in (~censored, censored))
     ax.bar(_EDGES[:-1], seen, color=style.shades(3)[1], label="Outturns", **bars)
     if censored.any():
-        look: dict[str, Any] = {"color": style.YELLOW, "hatch": "///", "bottom": seen}
+        look: dict[str, Any] = {"color": style.colour(5), "hatch": "///", "bottom": seen}
         ax.bar(_EDGES[:-1], hidden, label="Outturns in a censored tail", **look, **bars)
-    ax.axhline(10, color=style.INK, linestyle="--", linewidth=1, label="A calibrated forecast")
-    ax.set(xlim=(0, 1), ylim=(0, 1.1 * (seen + hidden).max()), ylabel="Per cent of outturns")
-    ax.set_xlabel("Forecast probability of a lower outturn (the PIT)")
+    ink = style.current_style().ink
+    ax.axhline(10, color=ink, linestyle="--", linewidth=1, label="A calibrated forecast")
+    ax.set(xlim=(0, 1), ylim=(0, 1.1 * (seen + hidden).max()))
+    ax.set_ylabel(style.plain("Per cent of outturns"))
+    ax.set_xlabel(style.plain("Forecast probability of a lower outturn (the PIT)"))
     style.titles(ax, title, f"{len(censored):,} outturns")
     style.legend_below(ax)
 
 
-def pit_section(fit: Any, backtest: Any) -> dict[str, Any]:
+def pit_section(fit: Fit | None, backtest: Forecast | Mapping[str, Forecast] | None) -> Section:
     """Return the histogram of the PITs and a table of their shares, or why there are none."""
-    if backtest is not None:
-        low, high = _real_time_pits(backtest)
-        censored, title = high > low, "Where outturns fell in real-time forecasts"
-    elif (found := in_sample_pits(fit)) is not None:
-        low = high = found[0]
-        censored, title = found[1], "Where past outturns fall in the fitted densities"
-    else:
+    pits = in_sample_pits(fit) if backtest is None else _real_time_pits(backtest)
+    if pits is None:
         return {"absent": "No backtest was given, and there are no predictive draws of past data."}
-    shares = _shares(low, high)
+    title = "Where outturns fell in real-time forecasts"
+    title = "Where past outturns fall in the fitted densities" if backtest is None else title
+    shares = _shares(pits.low, pits.high)
     bins = shares.sum(axis=1)
     parts = {"Lowest tenth": bins[:1], "Middle 40%": bins[3:7], "Middle 80%": bins[1:9]}
     parts["Highest tenth"] = bins[9:]
@@ -86,6 +98,6 @@ def pit_section(fit: Any, backtest: Any) -> dict[str, Any]:
     return {
         "absent": None,
         "real_time": backtest is not None,
-        "image": image(lambda ax: _histogram(ax, shares, censored, title), 3.3, 0.9),
+        "image": image(lambda ax: _histogram(ax, shares, pits.censored, title), 1.9),
         "table": table(frame),
     }
