@@ -1,17 +1,20 @@
 """The `bayesdens` command. Each subcommand imports what it needs only when it runs."""
 
+import io
 import logging
 import os
+import shlex
+import signal
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from itertools import pairwise
 
 from cyclopts import App, CycloptsError
 
 from bayesdens import __version__
+from bayesdens.cli.stopping import StopRequest, stopping_on_request
 from bayesdens.exceptions import BayesdensWarning, InputError
-from bayesdens.imports import skip_garbage_collection
 
 _COMMANDS = {
     "fan:fan": "Turn a record of forecasts and outturns into a fan chart.",
@@ -35,28 +38,71 @@ for _position, (_place, _summary) in enumerate(_COMMANDS.items()):
     )
 
 
-def _show_warning(message: Any, category: type[Warning], *_: Any) -> None:
+def _show_warning(message: Warning | str, category: type[Warning], *_: object) -> None:
     kind = "" if issubclass(category, BayesdensWarning) else f"{category.__name__}: "
     print(f"warning: {kind}{message}", file=sys.stderr)
 
 
+def _with_bare_flags(words: Sequence[str]) -> list[str]:
+    """Give `--previous` the value "last" where it has none."""
+    full = []
+    for word, following in pairwise([*words, "--"]):
+        full += [word, "last"] if word == "--previous" and following.startswith("--") else [word]
+    return full
+
+
+def _advice(error: Exception, words: Sequence[str]) -> str:
+    """Return the command that reads a refused file, if the reader found one."""
+    working = getattr(error, "working", None)
+    if not working or words[0] not in ("fan", "inspect", "evaluate"):
+        return ""
+    prefix = "--record." if words[0] == "evaluate" else "--"
+    flags: list[str] = []
+    for name, value in working.items():
+        flag = prefix + name.replace("_", "-")
+        for key, one in value.items() if isinstance(value, dict) else [(None, value)]:
+            for text in one if isinstance(one, list) else [one]:
+                pair = [flag if key is None else f"{flag}.{key}", str(text)]
+                flags += ["=".join(pair)] if pair[1].startswith("-") else pair
+    return f" This reads it, if it is what you mean: {shlex.join(['bayesdens', *words, *flags])}"
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run the command line, and return its exit status: 2 for a user's mistake."""
+    """Run the command line.
+
+    Parameters
+    ----------
+    arguments
+        The words after `bayesdens`; by default those of this process.
+
+    Returns
+    -------
+    int
+        The exit status: 0 for success, 2 for a user's mistake, and 128 plus the signal's number
+        for a run that was stopped.
+    """
     os.environ.setdefault("MPLBACKEND", "Agg")
     if arguments is None:  # The process is this command's own.
         logging.basicConfig(format="%(message)s")  # Otherwise PyMC reports its every step.
-        if sys.argv[1:2] in (["fan"], ["inspect"]):
-            skip_garbage_collection()
+    elif isinstance(arguments, str):
+        arguments = shlex.split(arguments)
+    for stream in (sys.stdout, sys.stderr):
+        # A legacy code page lacks some letters of names and symbols. They are written as escapes.
+        if isinstance(stream, io.TextIOWrapper) and stream.errors in ("strict", "surrogateescape"):
+            stream.reconfigure(errors="backslashreplace")
+    words = list(sys.argv[1:] if arguments is None else arguments)
     try:
-        with warnings.catch_warnings():
+        with stopping_on_request(), warnings.catch_warnings():
             warnings.showwarning = _show_warning  # type: ignore[assignment]
-            app(arguments, exit_on_error=False, print_error=False)
+            app(_with_bare_flags(words), exit_on_error=False, print_error=False)
     except (InputError, CycloptsError) as error:
-        print("bayesdens:", " ".join(str(error).splitlines()), file=sys.stderr)
+        print(
+            "bayesdens:", " ".join(str(error).splitlines()) + _advice(error, words), file=sys.stderr
+        )
         return 2
-    except KeyboardInterrupt:
+    except KeyboardInterrupt as stop:
         print("bayesdens: interrupted. Earlier outputs are unchanged.", file=sys.stderr)
-        return 130
+        return 128 + (stop.number if isinstance(stop, StopRequest) else signal.SIGINT)
     except BrokenPipeError:
         # The reader, such as `head`, has all it wants. Python would complain again on exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

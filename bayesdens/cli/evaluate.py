@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 
 from cyclopts import Parameter
 
+from bayesdens.data.readers.options import ReadOptions
 from bayesdens.exceptions import InputError
 
 _Several = Parameter(consume_multiple=True, negative=())
@@ -28,48 +29,17 @@ def _forecasts(files: list[Path], variable: str | None, options: dict[str, Any])
     return forecasts
 
 
-def _outturns(file: Path, release: Any, variable: str | None, options: dict[str, Any]) -> Any:
-    """Return the outturns in a track record, a series, a table of releases or vintages."""
-    import pandas as pd
-
-    from bayesdens.data.grids import Book, LayoutError
-    from bayesdens.data.options import ReadOptions
-    from bayesdens.data.outturn_files import read_outturns
-    from bayesdens.data.tables import Table
-    from bayesdens.data.vintages import RELEASES, Vintages
-
-    shared = {name: options[name] for name in ("dayfirst", "decimal", "freq") if name in options}
-    try:
-        book = Book(file, ReadOptions(**shared))
-        book.find(lambda grid: Table.find(grid, ["origin", "forecast", "outturn"]))
-    except LayoutError:
-        found = read_outturns(file, ReadOptions(variable=variable, **shared))
-    else:
-        from bayesdens.data.record_files import read_track_record
-
-        return read_track_record(file, variable=variable, **shared).outturns(release)
-    if isinstance(found, Vintages):
-        return found.release(release)
-    if isinstance(found, pd.DataFrame):
-        # The next release stands in for a missing one, and the last that is out for the latest.
-        releases = found[list(RELEASES)]
-        return (releases.ffill(axis=1) if release == "latest" else releases.bfill(axis=1))[release]
-    if release != "latest":
-        raise InputError(f"The {release} release needs vintages, and {file.name} has one series.")
-    return found
-
-
 def _write_figures(forecasts: dict[str, Any], known: Any, folder: Path, **compared: Any) -> None:
     """Draw calibration.png, and comparison.png if there are several forecasts."""
     from matplotlib.figure import Figure
 
-    from bayesdens.evaluation.checks import FEWEST
-    from bayesdens.evaluation.panel import Panel
+    from bayesdens.evaluation.aligned import AlignedForecasts
+    from bayesdens.evaluation.samples import FEWEST
     from bayesdens.plots.calibration import horizon_words, plot_pit, plot_pit_histogram
     from bayesdens.plots.comparison import plot_fluctuation, plot_score_difference
 
-    panel = Panel.of(forecasts, known, None, compared["horizon"])
-    if len(panel.rows) >= FEWEST:
+    panel = AlignedForecasts.of(forecasts, known, None, compared["horizon"])
+    if len(panel.values) >= FEWEST:
         figure = Figure(figsize=(13, 5.2 * len(forecasts)), layout="constrained")
         rows = figure.subplots(len(forecasts), 2, squeeze=False)
         for (name, forecast), axes in zip(panel.forecasts.items(), rows, strict=True):
@@ -77,7 +47,7 @@ def _write_figures(forecasts: dict[str, Any], known: Any, folder: Path, **compar
             plot_pit(forecast, known, title=title, ax=axes[0])
             plot_pit_histogram(forecast, known, title=title, ax=axes[1])
         figure.savefig(folder / "calibration.png", dpi=120)
-    if len(forecasts) > 1 and panel.rows["origin"].nunique() >= FEWEST:
+    if len(forecasts) > 1 and panel.dates.origins.nunique() >= FEWEST:
         figure = Figure(figsize=(9, 10), layout="constrained")
         top, bottom = figure.subplots(2)
         try:
@@ -109,7 +79,9 @@ def evaluate(
     freq: str | None = None,
     dayfirst: bool | None = None,
     decimal: str | None = None,
+    year_end: str | None = None,
     seed: int = 0,
+    record: Annotated[ReadOptions | None, Parameter(group="Reading the file of outturns")] = None,
 ) -> None:
     """Score saved or foreign forecasts, and test their calibration.
 
@@ -145,7 +117,7 @@ def evaluate(
     variable
         The variable to read from files that hold several.
     sheet
-        The sheet of a workbook of forecasts.
+        The sheet of a workbook of forecasts; or of the outturns, if the forecasts are saved ones.
     columns
         The heading of a column of forecasts that has an unusual one, as in --columns.value gdp.
     freq
@@ -154,18 +126,29 @@ def evaluate(
         Whether 01/04/2020 is in April.
     decimal
         The decimal mark: a point or a comma.
+    year_end
+        The month in which a fiscal year ends, such as March or 3.
     seed
         The seed of the bootstrap.
     """
     from bayesdens import evaluation
+    from bayesdens.data.readers.record_files import read_any_outturns
     from bayesdens.files import csv_text, whole_folder, write_csv
+    from bayesdens.forecast.foreign import is_saved
 
-    given = {"sheet": sheet, "columns": columns, "freq": freq, "dayfirst": dayfirst}
-    options = {k: v for k, v in (given | {"decimal": decimal}).items() if v is not None}
-    forecasts = _forecasts([forecast, *(against or [])], variable, options)
+    files = [forecast, *(against or [])]
+    shared = {"freq": freq, "year_end": year_end, "dayfirst": dayfirst, "decimal": decimal}
+    own, saved = {"sheet": sheet, "columns": columns}, all(map(is_saved, files))
+    options = shared if saved else shared | own
+    forecasts = _forecasts(files, variable, {k: v for k, v in options.items() if v is not None})
     if uncensored:
         forecasts = {name: one.uncensored() for name, one in forecasts.items()}
-    known = _outturns(outturns, release, variable, options)
+    reading: dict[str, Any] = shared | (own if saved else {}) | {"variable": variable}
+    dates = next(iter(forecasts.values())).targets
+    if year_end is None and not getattr(dates, "freqstr", "M").endswith(("M", "-DEC")):
+        reading["year_end"] = dates.freqstr[-3:]  # The outturns are of the same fiscal years.
+    given = ReadOptions(**reading, release=release).including(record.given() if record else {})
+    known = read_any_outturns(outturns, given)
     compared: dict[str, Any] = {"benchmark": benchmark, "score": score, "horizon": horizon}
     bands: dict[str, Any] = {"region": region} | ({"levels": levels} if levels else {})
     table = evaluation.evaluate(forecasts, known, pooled=pooled, seed=seed, **compared, **bands)

@@ -1,29 +1,15 @@
 """``bayesdens inspect``: show what a file is read as."""
 
-import importlib
 import sys
-from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
 from cyclopts import Parameter
 
-from bayesdens.data.options import ReadOptions
-from bayesdens.imports import hidden
+from bayesdens.data.readers.options import ReadOptions
 
 FileOptions = Annotated[ReadOptions | None, Parameter(name="*", group="Reading the file")]
 """The annotation that gives a command the readers' options."""
-
-
-def _import_pandas_for(file: Path) -> None:
-    """Import pandas without PyArrow, which is optional and slow, unless the file is Parquet."""
-    if not file.is_file():
-        return
-    # The reader reports a file that cannot be opened.
-    with suppress(OSError), file.open("rb") as opened:
-        if opened.read(4) != b"PAR1":
-            with hidden("pyarrow"):
-                importlib.import_module("pandas")
 
 
 def inspect(file: Path, *, options: FileOptions = None) -> None:
@@ -37,9 +23,7 @@ def inspect(file: Path, *, options: FileOptions = None) -> None:
         A track record, series, vintages, releases, survey histograms, published fans, draws or
         quantiles, as text, a workbook or Parquet.
     """
-    if options is None or options.outturns is None:
-        _import_pandas_for(file)
-    from bayesdens.data.recognise import recognise
+    from bayesdens.data.readers.recognise import recognise
     from bayesdens.files import csv_text
 
     reading = recognise(file, options)

@@ -11,3 +11,4 @@ from .sensitivity import Sensitivity as Sensitivity
 from .sensitivity import prior_sensitivity as prior_sensitivity
 from .spec import Spec as Spec
 from .spec import read_spec as read_spec
+from .workbook import write_workbook as write_workbook

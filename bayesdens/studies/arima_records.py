@@ -9,15 +9,16 @@ import pandas as pd
 from pydantic import Field
 
 from bayesdens.data import TrackRecord
-from bayesdens.data.grids import listed
 from bayesdens.data.periods import as_period, dated, frequency_name
+from bayesdens.data.readers.grids import listed
+from bayesdens.data.track_record import Origin
 from bayesdens.distributions.base import Array
 from bayesdens.exceptions import EstimationWarning, InputError
 from bayesdens.limits import MAX_HORIZONS
 from bayesdens.models.arima.forecasts import Arima
 from bayesdens.models.arima.orders import choose_orders
 from bayesdens.models.options import Options
-from bayesdens.studies.workers import run_tasks
+from bayesdens.studies.workers import Workers, run_tasks
 
 _PER_YEAR = {"annual": 1, "quarterly": 4, "monthly": 12}
 _FEWEST = 20
@@ -35,7 +36,7 @@ class ArimaRecord(TrackRecord):
 
     models: pd.DataFrame = field(default=None, kw_only=True)
 
-    def as_of(self, origin: Any, *, window: int | None = None) -> Self:
+    def as_of(self, origin: Origin, *, window: int | None = None) -> Self:
         past = super().as_of(origin, window=window)
         return past._with(models=self.models.loc[: as_period(origin, self.origins.freq)])
 
@@ -90,7 +91,8 @@ def _checked(series: Any) -> pd.Series:
     if series.isna().all():
         raise InputError("The series has no values.")
     numbers = numbers.loc[series.first_valid_index() : series.last_valid_index()]
-    for date in numbers.index[~np.isfinite(numbers)][-1:]:
+    if len(gaps := numbers.index[~np.isfinite(numbers)]):
+        date = gaps[-1]
         raise InputError(
             f"The series at {date} is {series[date]}, not a finite number. Fill it in, or start "
             "the series after it."
@@ -111,7 +113,7 @@ def arima_record(
     max_d: int = 1,
     name: str | None = None,
     units: str | None = None,
-    workers: Any = None,
+    workers: Workers = None,
     progress: bool | None = None,
 ) -> ArimaRecord:
     """Return the forecasts that a seasonal ARIMA would have made at each date of a series.
@@ -124,12 +126,12 @@ def arima_record(
     series
         Dated values without gaps, such as `inflation_rate` of a price index.
     steps
-        The longest horizon.
+        The longest horizon, 12 by default.
     initial
         How many values the first origin has; by default the paper's, the larger of 80 and a
         fifth of the series.
     refit_every
-        How many origins share one estimate of the coefficients.
+        How many origins share one estimate of the coefficients. By default each has its own.
     reselect_every
         How many origins share one choice of differences and orders; by default a year's, or
         `refit_every` if that is more. The paper chooses at every origin.
@@ -144,6 +146,15 @@ def arima_record(
         For titles and axes.
     workers
         A number of processes, or a Dask client. The result does not depend on it.
+    progress
+        Whether to show a progress bar; by default, only in a terminal.
+
+    Examples
+    --------
+    >>> inflation = bd.datasets.us_macro()["inflation"]
+    >>> record = bd.arima_record(inflation, steps=2, initial=190, refit_every=20, workers=1)
+    >>> record.errors()["horizon"].unique().tolist()
+    [1, 2]
     """
     series = _checked(series)
     year = _PER_YEAR[frequency_name(series.index.freq)]
@@ -173,7 +184,9 @@ def arima_record(
     return _assemble(series, dict(sorted(results.items())), label, units)
 
 
-def _assemble(series: pd.Series, results: dict[int, Any], name: Any, units: Any) -> ArimaRecord:
+def _assemble(
+    series: pd.Series, results: dict[int, Any], name: str | None, units: str | None
+) -> ArimaRecord:
     dates = series.index
     failed = {at: why for at, why in results.items() if isinstance(why, str)}
     made = {at: one for at, one in results.items() if at not in failed}

@@ -1,7 +1,9 @@
 """Refitting a model at each past origin, on what was known at the time."""
 
+import inspect
 import warnings
 from collections.abc import Callable, Mapping
+from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,17 +11,23 @@ import numpy as np
 import pandas as pd
 
 from bayesdens.data.periods import as_period
-from bayesdens.data.track_record import TrackRecord
+from bayesdens.data.track_record import Origin, TrackRecord
+from bayesdens.data.track_records import TrackRecords
 from bayesdens.data.vintages import Release
 from bayesdens.exceptions import EstimationWarning, InputError
 from bayesdens.files import PathLike
 from bayesdens.forecast.core import Forecast
 from bayesdens.forecast.several import ForecastSet
+from bayesdens.limits import check_count
 from bayesdens.models.base import Model, Sampling
 from bayesdens.models.error_table import MIN_ERRORS
+from bayesdens.models.separate_fits import for_each_record
 from bayesdens.storage import Storable
+from bayesdens.studies.answerable import answerable
 from bayesdens.studies.checkpoints import Checkpoint, Finished
-from bayesdens.studies.workers import Outcome, run_tasks
+from bayesdens.studies.workers import Outcome, Workers, run_tasks
+
+type Result = Forecast | ForecastSet
 
 
 @dataclass(frozen=True)
@@ -35,33 +43,31 @@ class _Study(Storable):
     sampling: Mapping[str, Any]
     forecast_options: Mapping[str, Any]
 
-    def __call__(self, task: tuple[pd.Period, int]) -> Any:
+    def __call__(self, task: tuple[pd.Period, int]) -> Result:
         origin, seed = task
         known = self.data.as_of(origin, window=self.window)
-        if isinstance(known, TrackRecord):
-            known = _answerable(known, origin, self.min_errors)
+        if isinstance(known, TrackRecord | TrackRecords):
+            apart = self.estimate or getattr(self.model, "fits_records_apart", False)
+            known = answerable(known, origin, self.min_errors, apart=apart)
+        if self.estimate and isinstance(known, TrackRecords):
+            return ForecastSet(for_each_record(known, lambda _, one: self._plug_in(one))[0])
         if self.estimate:
-            return self.model.estimate(known).forecast(self.steps, **self.forecast_options)
+            return self._plug_in(known)
         # The seed depends on the origin alone, so neither the workers nor the span matter.
         own = np.random.default_rng([seed, origin.year, origin.month])
         options = {**self.sampling, "posterior_only": True, "progress": False}
-        return self.model.fit(known, seed=own, **options).forecast(
-            self.steps, **self.forecast_options
-        )
+        fit = self.model.fit(known, seed=own, **options)
+        forecast = fit.forecast(self.steps, **self.forecast_options)
+        if isinstance(known, TrackRecords):
+            # A record without this round lends its errors to the others, but has no fan.
+            return ForecastSet({name: f for name, f in forecast.items() if f.origin == origin})
+        return forecast
+
+    def _plug_in(self, known: Any) -> Forecast:
+        return self.model.estimate(known).forecast(self.steps, **self.forecast_options)
 
 
-def _answerable(record: TrackRecord, origin: pd.Period, fewest: int) -> TrackRecord:
-    """Drop from the round at `origin` the horizons that have too few errors as yet."""
-    table = record.table
-    known = table["outturn"].notna().groupby(table["horizon"]).transform("sum")
-    latest = table["origin"] == origin
-    if not (latest & (known >= fewest)).any():
-        raise InputError(f"No horizon of this round has {fewest} known errors.")
-    dropped = latest & (known < fewest)
-    return replace(record, table=table[~dropped]) if dropped.any() else record
-
-
-def _origins(data: Any, start: Any, end: Any) -> pd.PeriodIndex:
+def _origins(data: Any, start: Origin | None, end: Origin | None) -> pd.PeriodIndex:
     if not hasattr(data, "as_of"):
         raise InputError(
             f"A {type(data).__name__} does not say what was known when, so it cannot be "
@@ -79,12 +85,58 @@ def _origins(data: Any, start: Any, end: Any) -> pd.PeriodIndex:
     return chosen
 
 
-def _join(forecasts: list[Any], notes: dict[str, Any]) -> Any:
+def _join(forecasts: list[Any], notes: dict[str, Any]) -> Result:
     if isinstance(forecasts[0], ForecastSet):
-        return ForecastSet(
-            {name: _join([one[name] for one in forecasts], notes) for name in forecasts[0]}
-        )
+        names = dict.fromkeys(name for one in forecasts[::-1] for name in one)
+        parts: dict[str, Any] = {
+            name: _join([one[name] for one in forecasts if name in one], notes) for name in names
+        }
+        return ForecastSet(parts)
     return replace(Forecast.concat(forecasts), notes=notes)
+
+
+def _check_transform(transform: object) -> None:
+    advice = "transform must be a function of one forecast, such as lambda f: f.uncensored()"
+    if not callable(transform):
+        raise InputError(f"{advice}, not {transform!r}.")
+    try:
+        inspect.signature(transform).bind(None)
+    except TypeError as error:
+        raise InputError(f"{advice}, but it cannot be called so: {error}.") from None
+    except ValueError:
+        pass  # Some compiled functions do not tell their arguments.
+
+
+def _transformed(transform: Callable[[Any], Result] | None, one: Result, origin: Origin) -> Result:
+    if transform is None:
+        return one
+    try:
+        result = transform(one)
+    except Exception as error:
+        kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
+        raise InputError(f"transform failed on the forecast of {origin}. {kind}{error}") from error
+    if not isinstance(result, Forecast | ForecastSet):
+        raise InputError(f"transform must return a forecast, not a {type(result).__name__}.")
+    return result
+
+
+def _with_release(data: Any, release: Release | None) -> Any:
+    if release is not None and isinstance(data, TrackRecord | TrackRecords):
+        return data.with_outturns(release)
+    if release not in (None, "latest"):
+        raise InputError("release applies to track records. Other data use each origin's vintage.")
+    return data
+
+
+def _notes(
+    finished: Mapping[pd.Period, Finished], failures: list[Outcome], *, start_given: bool
+) -> dict[str, Any]:
+    notes: dict[str, Any] = {"skipped": {}, "failed": {}}
+    for failure in failures:
+        early = not start_given and failure.refused and failure.key < min(finished)
+        notes["skipped" if early else "failed"][str(failure.key)] = failure.error
+    said = {str(k): " ".join(one.warnings) for k, one in finished.items() if one.warnings}
+    return notes | {"warnings": said}
 
 
 def _report(notes: dict[str, Any], total: int) -> None:
@@ -99,21 +151,31 @@ def _report(notes: dict[str, Any], total: int) -> None:
             )
 
 
+def _report_absent(records: TrackRecords, forecasts: Any) -> None:
+    if absent := [name for name in records if name not in forecasts]:
+        warnings.warn(
+            f"{len(absent)} of {len(records)} records have no forecast at any origin, for want of "
+            f"rounds or of errors: {', '.join(absent[:8])}{', ...' * (len(absent) > 8)}.",
+            EstimationWarning,
+            stacklevel=3,
+        )
+
+
 def backtest(
     model: Model,
     data: Any,
     *,
     window: int | None = None,
-    start: Any = None,
-    end: Any = None,
+    start: Origin | None = None,
+    end: Origin | None = None,
     steps: int | None = None,
     release: Release | None = None,
     min_errors: int = MIN_ERRORS,
     estimate: bool = False,
     forecast_options: Mapping[str, Any] | None = None,
-    transform: Callable[[Any], Any] | None = None,
+    transform: Callable[[Any], Result] | None = None,
     seed: int | None = None,
-    workers: Any = None,
+    workers: Workers = None,
     checkpoint: PathLike | None = None,
     progress: bool | None = None,
     **sampling: Any,
@@ -122,63 +184,80 @@ def backtest(
 
     Parameters
     ----------
+    model
+        Any model, a subclass of your own included.
+    data
+        What the model is fitted to, such as a `TrackRecord`, `TrackRecords` or a `Panel`.
     window
-        The number of latest observations to fit (errors at each horizon, for a track record).
-        None uses all that were known.
+        The number of latest observations to fit (errors at each horizon, for a track record). The
+        default, None, uses all that were known.
     start, end
         The first and last origins. By default, the backtest starts when there are enough data.
     steps
-        The longest horizon.
+        The longest horizon, in the origins' periods; by default the model's own.
     release
-        The release that a track record's errors are measured against: "first", "second", or
-        "latest", meaning the latest at each origin.
+        The release that a track record's errors are measured against: "first", "second", "third",
+        or "latest", meaning the latest at each origin. By default the record's own.
     min_errors
-        A track record's horizon is forecast once it has this many errors.
+        A track record's horizon is forecast once this many targets, 10 by default, have an error
+        there. For a model in which records share strength, the targets of all records count.
     estimate
-        Use the plug-in forecast of `model.estimate` instead of the posterior's.
+        True uses the plug-in forecast of `model.estimate` instead of the posterior's.
     forecast_options
         Other options of the fit's `forecast`.
     transform
-        A function to apply to each origin's forecast, such as one that picks a variable.
+        A function to apply to each origin's forecast, such as one that picks a variable. If it
+        fails, the backtest stops at once.
+    seed
+        Fixes every random step. Without one, a seed is drawn and recorded in the notes.
     workers
         A number of local processes (by default, one a core), or a Dask client.
     checkpoint
         A folder for finished origins. The same call resumes from it, to the same result.
+    progress
+        Whether to show a progress bar; by default, only in a terminal.
     **sampling
-        Options of `Model.fit`, such as `draws`.
+        Options of `Model.fit`, such as `draws`. The default `CensoredErrors` takes 2 chains of 600
+        draws here, and every other model the same as in `fit`.
 
     Returns
     -------
     Forecast
-        With a row for each origin and target; a `ForecastSet` for a model of several variables.
+        With a row for each origin and target; a `ForecastSet` for several variables or records.
         Its `notes` give, by origin, what was `"skipped"` for want of early data, what `"failed"`
         and what gave `"warnings"`, and also the `"seed"`.
+
+    Examples
+    --------
+    >>> import bayesdens as bd
+    >>> record = bd.datasets.uk_cpi()
+    >>> past = bd.backtest(bd.RollingRMSE(), record, start="2025Q1", steps=1, workers=1)
+    >>> past.origins.nunique(), len(past)
+    (4, 8)
     """
     if not isinstance(model, Model):
         given = f"class {model.__name__}" if isinstance(model, type) else type(model).__name__
         raise InputError(f"backtest takes a model first, such as RollingRMSE(), not the {given}.")
-    for name, value in (("window", window), ("min_errors", min_errors)):
-        if value is not None and not (isinstance(value, int | np.integer) and value >= 1):
-            raise InputError(f"{name} must be a positive whole number, not {value!r}.")
+    min_errors = check_count("min_errors", min_errors)
+    window = None if window is None else check_count("window", window)
+    if transform is not None:
+        _check_transform(transform)
     if estimate and not hasattr(model, "estimate"):
         raise InputError(
             f"{type(model).__name__} has no point estimator, so estimate must be False."
         )
-    for name in {"origin", "projection", "steps"} & set(forecast_options or ()):
-        raise InputError(f"A backtest sets {name} itself, so it is no forecast option.")
+    if taken := {"origin", "projection", "steps"} & set(forecast_options or ()):
+        raise InputError(f"A backtest sets {min(taken)} itself, so it is no forecast option.")
+    sampling = model.backtest_sampling() | sampling
     number = Sampling.seeded(seed, sampling).seed
-    data = model.prepare(data)
-    if release is not None and isinstance(data, TrackRecord):
-        data = data.with_outturns(release)
-    elif release not in (None, "latest"):
-        raise InputError("release applies to track records. Other data use each origin's vintage.")
+    data = _with_release(model.prepare(data), release)
     origins = _origins(data, start, end)
     study = _Study(
         model,
         data,
         window,
         steps,
-        min(min_errors, window or min_errors),
+        max(min(min_errors, window or min_errors), getattr(model, "fewest_errors", 1)),
         estimate,
         dict(sorted(sampling.items())),
         dict(sorted((forecast_options or {}).items())),
@@ -189,29 +268,29 @@ def backtest(
         store = Checkpoint.open(checkpoint, study, number, seed_given=seed is not None)
         number = store.seed
         finished = {origin: found for origin in origins if (found := store.read(origin))}
+    results = {key: _transformed(transform, one.forecast, key) for key, one in finished.items()}
     tasks = {origin: (origin, number) for origin in origins if origin not in finished}
     failures: list[Outcome] = []
-    for outcome in run_tasks(
-        study, tasks, workers=workers, progress=progress, description="Backtest"
-    ):
-        if outcome.error is not None:
-            failures.append(outcome)
-            continue
-        finished[outcome.key] = Finished(outcome.value, outcome.warnings)
-        if store:
-            store.write(outcome.key, finished[outcome.key])
+    running = run_tasks(study, tasks, workers=workers, progress=progress, description="Backtest")
+    with closing(running):
+        for outcome in running:
+            if outcome.error is not None:
+                failures.append(outcome)
+                continue
+            finished[outcome.key] = Finished(outcome.value, outcome.warnings)
+            if store:
+                store.write(outcome.key, finished[outcome.key])
+            results[outcome.key] = _transformed(transform, outcome.value, outcome.key)
 
     failures.sort(key=lambda outcome: outcome.key)
     if not finished:
         raise InputError(f"Every origin failed. {failures[-1].key}: {failures[-1].error}")
     finished = dict(sorted(finished.items()))
-    notes: dict[str, Any] = {"seed": number, "skipped": {}, "failed": {}}
-    for failure in failures:
-        early = start is None and failure.refused and failure.key < min(finished)
-        notes["skipped" if early else "failed"][str(failure.key)] = failure.error
-    notes["warnings"] = {
-        str(k): " ".join(one.warnings) for k, one in finished.items() if one.warnings
+    notes: dict[str, Any] = _notes(finished, failures, start_given=start is not None) | {
+        "seed": number
     }
     _report(notes, len(origins) - len(notes["skipped"]))
-    forecasts = [one.forecast for one in finished.values()]
-    return _join(list(map(transform, forecasts)) if transform else forecasts, notes)
+    joined = _join([results[origin] for origin in finished], notes)
+    if isinstance(data, TrackRecords) and transform is None:
+        _report_absent(data, joined)
+    return joined

@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -11,8 +10,9 @@ import pandas as pd
 
 from bayesdens.distributions.base import Array
 from bayesdens.exceptions import EstimationWarning, InputError, unknown_name
+from bayesdens.limits import check_count
 from bayesdens.models.base import BayesianModel, Sampling
-from bayesdens.studies.workers import run_tasks
+from bayesdens.studies.workers import Workers, run_tasks
 
 #: Takes one draw of the parameters by name and a random generator, and returns a data set.
 type Simulator = Callable[[dict[str, Array], np.random.Generator], Any]
@@ -98,7 +98,7 @@ def simulation_calibration(
     simulations: int = 500,
     parameters: Sequence[str] | None = None,
     seed: int | None = None,
-    workers: Any = None,
+    workers: Workers = None,
     progress: bool | None = None,
     **sampling: Any,
 ) -> Calibration:
@@ -112,20 +112,30 @@ def simulation_calibration(
         Any data set of the shape that `simulate` returns, for `model.sample_prior`.
     simulate
         ``simulate(truth, rng)`` returns data drawn from the model, given a dict of the parameters.
+    simulations
+        The number of data sets, 500 by default.
     parameters
         The variables of the posterior to rank; by default those of `Fit.summary`.
+    seed
+        Fixes every random step. Without one, a seed is drawn and recorded in `notes`.
     workers
         A number of local processes (by default, one a core), or a Dask client.
+    progress
+        Whether to show a progress bar; by default, only in a terminal.
     **sampling
         Options of `Model.fit`. The draws should be worth well over 99 independent ones.
+
+    Returns
+    -------
+    Calibration
+        The ranks, which are uniform if the sampler is right (Talts et al. 2018).
     """
-    if not (isinstance(simulations, Integral) and simulations >= 1):
-        raise InputError(f"simulations must be a positive whole number, not {simulations!r}.")
+    check_count("simulations", simulations)
     settings = Sampling.seeded(seed, sampling)
     if settings.chains * settings.draws < THINNED:
         raise InputError(f"Calibration needs at least {THINNED} draws over all chains.")
     prior = model.sample_prior(data, draws=simulations, seed=settings.seed)["posterior"]
-    values = {name: variable.to_numpy()[0] for name, variable in prior.data_vars.items()}
+    values = {str(name): variable.to_numpy()[0] for name, variable in prior.data_vars.items()}
     for name in parameters or ():
         if name not in values:
             raise unknown_name("parameter", name, values)

@@ -17,6 +17,7 @@ from bayesdens.models.fit import Fit
 from bayesdens.models.priors import Prior
 from bayesdens.studies.quantities import KEYS, Questions
 from bayesdens.studies.refits import refit_each, require_fit
+from bayesdens.studies.workers import Workers
 
 MAX_GRID_POINTS = 1000
 
@@ -53,7 +54,13 @@ class PriorGrid:
     notes: dict[str, Any]
 
     def summary(self, horizon: int | None = None) -> pd.DataFrame:
-        """Return the quantities at one horizon, by default the last, with a row for each point."""
+        """Return the quantities at one horizon, with a row for each point.
+
+        Parameters
+        ----------
+        horizon
+            By default the last.
+        """
         known = self.table["horizon"].unique().tolist()
         horizon = max(known) if horizon is None else horizon
         if horizon not in known:
@@ -128,7 +135,7 @@ def prior_grid(
     horizons: Sequence[int] | Literal["all"] | None = None,
     transform: Callable[[Any], Any] | None = None,
     forecast_options: Mapping[str, Any] | None = None,
-    workers: Any = None,
+    workers: Workers = None,
     progress: bool | None = None,
     **sampling: Any,
 ) -> PriorGrid:
@@ -136,20 +143,39 @@ def prior_grid(
 
     Parameters
     ----------
+    fit
+        The fit whose model, data, seed and sampling options every point starts from.
     grid
         Lists of values by name; several names are crossed. A name is an option of the model
         (``{"alpha": [0.05, 0.1]}``), a prior (``{"nu": ["Gamma(2, 0.1)", "Exponential(0.1)"]}``) or
         one parameter of a prior (``{"nu.beta": [0.05, 0.1]}``). Where an option and a prior have
         one name, "priors.NAME" is the prior.
+    levels, region
+        The bands whose edges are followed; by default those of the forecast's own chart.
+    events
+        Events by name, such as ``{"Above target": {"above": 2}}``; by default an outturn below 0.
+    horizons
+        By default three: a third of the way out, two thirds, and the last.
+    transform
+        A function to apply to each forecast, such as one that tilts it; by default none.
+    forecast_options
+        Options of `Fit.forecast`, such as `steps`; by default none.
     workers
         A number of local processes (by default, one a core), or a Dask client.
+    progress
+        Whether to show a progress bar; by default, only in a terminal.
     **sampling
         Options of `Model.fit` in which the refits differ from the fit, such as `draws`.
 
-    The other options are those of `prior_sensitivity`. Every point is checked before any is
-    fitted. A refit that fails is reported in `notes`, and the others are kept.
+    Returns
+    -------
+    PriorGrid
+        Every point is checked before any is fitted. A refit that fails is reported in `notes`, and
+        the others are kept.
     """
     require_fit(fit, "prior_grid")
+    if fit.detached:
+        raise InputError(f"This fit cannot be refitted: {fit.detached}")
     axes, options = _axes(grid), dict(forecast_options or {})
     check_limit(prod(map(len, axes.values())), MAX_GRID_POINTS, "points in the grid")
     every = [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]

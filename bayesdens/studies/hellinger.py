@@ -8,11 +8,11 @@ from typing import Any
 import pandas as pd
 
 from bayesdens.data import TrackRecord
-from bayesdens.data.grids import listed
+from bayesdens.data.readers.grids import listed
 from bayesdens.exceptions import EstimationWarning, InputError
 from bayesdens.models.weighted_skew import WeightedSkewErrors
 from bayesdens.studies.arima_records import arima_record
-from bayesdens.studies.workers import run_tasks
+from bayesdens.studies.workers import Workers, run_tasks
 
 
 def _compare(model: Any, bins: Any, arima: dict[str, Any], data: Any) -> pd.DataFrame:
@@ -36,7 +36,7 @@ def compare_hellinger(
     model: WeightedSkewErrors | None = None,
     bins: int | None = None,
     arima: Mapping[str, Any] | None = None,
-    workers: Any = None,
+    workers: Workers = None,
     progress: bool | None = None,
 ) -> pd.DataFrame:
     """Return both families' least Hellinger distances: the paper's figures 3 and 4 as a table.
@@ -46,10 +46,18 @@ def compare_hellinger(
     data
         Series or track records by name. A series first gets its `arima_record`, under the
         options in `arima`.
+    horizons
+        The horizons to compare, 1 and 4 by default.
     model
-        Sets rho and the thresholds; by default the paper's.
+        Sets rho and the thresholds; by default those of Charemza, Díaz & Makarova (2014).
+    bins
+        The number of bins of each histogram; by default as in `WeightedSkewErrors.estimate`.
+    arima
+        Options of `arima_record`; by default none.
     workers
         A number of processes, or a Dask client. Each series is one task.
+    progress
+        Whether to show a progress bar; by default, only in a terminal.
 
     Returns
     -------

@@ -102,6 +102,14 @@ def _interval(x: Array, pdf: Array, cdf: Array, level: float, region: str) -> Ar
     return np.interp([tail, tail + level], cdf, x)
 
 
+def _with_ties(
+    density: Density, levels: Sequence[float], region: str, events: Sequence[Event]
+) -> Array:
+    edges = [density.interval(level, region) for level in levels]
+    alone = Forecast(0, [1], [density])
+    return np.concatenate([*edges, [event.probability(alone).iloc[0, 0] for event in events]])
+
+
 @dataclass(frozen=True)
 class Measured:
     """The quantities of one fit: a row each in `rows`, a column each in the arrays."""
@@ -139,8 +147,8 @@ class Questions:
     def _positions(self, forecast: Forecast) -> Array:
         known = forecast.select(origin=forecast.origin).horizons.tolist()
         wanted = known if self.horizons == "all" else self.horizons or few_horizons(known)
-        for horizon in set(wanted) - set(known):
-            raise InputError(f"The forecast has no horizon {horizon}, only {known}.")
+        if lacking := sorted(set(wanted) - set(known)):
+            raise InputError(f"The forecast has no horizon {lacking[0]}, only {known}.")
         return np.flatnonzero(np.isin(known, wanted))
 
     def _exact(self, row: Forecast, centre: float) -> tuple[dict[str, float], list[Event]]:
@@ -155,7 +163,7 @@ class Questions:
                 values[edge_name(level, side)] = float(edge) if known else np.nan
         events = {BALANCE: Event(above=centre)} | self.events
         for name, event in events.items():
-            low, high = row.probability(above=event.above, below=event.below).to_numpy()[0]
+            low, high = event.probability(row).to_numpy()[0]
             values[name] = low if high - low < 1e-12 else np.nan
         return values, list(events.values())
 
@@ -164,6 +172,8 @@ class Questions:
         first = densities[0]
         if len(densities) == 1 or (isinstance(first, Draws) and np.ptp(first.ppf([0, 1])) == 0):
             return np.zeros((len(densities), 2 * len(self.levels) + len(events)))
+        if len(first.atoms) or first.resolution:  # A grid would smear the ties over a threshold.
+            return np.array([_with_ties(one, self.levels, region, events) for one in densities])
         x, pdfs, cdfs = _tabulate(densities)
         starts = [-np.inf if event.above is None else event.above for event in events]
         ends = [np.inf if event.below is None else event.below for event in events]
@@ -204,6 +214,7 @@ class Questions:
                     centre = float(density.median() if whole.point is None else whole.point[i])
                 values, events = self._exact(row, centre)
                 label = {"variable": variable, "target": target, "horizon": row.horizons[0]}
+                label["when"] = whole.label(target) if isinstance(target, pd.Period) else None
                 rows += [
                     label | {"quantity": name, "value": value, "centre": centre}
                     for name, value in values.items()

@@ -14,12 +14,15 @@ from numpy.typing import ArrayLike
 from bayesdens.distributions.base import Array
 from bayesdens.exceptions import InputError, unknown_name
 from bayesdens.forecast.bands import LEVELS
+from bayesdens.forecast.core import Forecast
+from bayesdens.forecast.several import ForecastSet
 from bayesdens.models.base import LIKELIHOOD, Sampling
 from bayesdens.models.fit import Fit
-from bayesdens.models.power_scaling import PowerScaling
+from bayesdens.models.inference.power_scaling import PowerScaling
 from bayesdens.studies.quantities import KEYS, Questions, edge_name
 from bayesdens.studies.refits import draws_behind, refit_each, require_fit
 from bayesdens.studies.verdicts import ALL_PRIORS, CONFLICTS, headline, judge, tug_of_war
+from bayesdens.studies.workers import Workers
 
 #: Importance sampling cannot be trusted from this Pareto k up.
 MAX_PARETO_K = 0.7
@@ -94,7 +97,7 @@ class Sensitivity:
     @cached_property
     def bounds(self) -> pd.DataFrame | None:
         """The derivative of each censoring bound in the log of each power; None if uncensored."""
-        return self._scaling.bound_slopes()
+        return None if self._scaling.fit.detached else self._scaling.bound_slopes()
 
     def _method(self) -> str:
         counts = self.reliability["method"].value_counts()
@@ -193,8 +196,8 @@ def prior_sensitivity(
     hold_bounds: bool = False,
     transform: Callable[[Any], Any] | None = None,
     forecast_options: Mapping[str, Any] | None = None,
-    forecast: Any = None,
-    workers: Any = None,
+    forecast: Forecast | ForecastSet | None = None,
+    workers: Workers = None,
     progress: bool | None = None,
     **sampling: Any,
 ) -> Sensitivity:
@@ -206,13 +209,15 @@ def prior_sensitivity(
 
     Parameters
     ----------
+    fit
+        The fit of any Bayesian model. Priors that an overridden `build` added are studied too.
     powers
-        The weights to try. 2 makes a prior count double, and 0.5 half.
+        The weights to try: by default 2, which makes a prior count double, and 0.5.
     priors
         The names to study, which may include "all priors" and "likelihood"; by default, all.
     levels, region
-        The bands whose edges are followed. A band that comes apart is followed as the shortest
-        unbroken interval.
+        The bands whose edges are followed; by default those of the forecast's own chart. A band
+        that comes apart is followed as the shortest unbroken interval.
     events
         Events by name, such as ``{"Above target": {"above": 2}}``. The default is an outturn below
         zero. The balance of risks is always followed: the probability of an outturn above the
@@ -220,26 +225,47 @@ def prior_sensitivity(
     horizons
         By default three: a third of the way out, two thirds, and the last.
     refit
-        "auto" refits where Pareto k reaches 0.7 or few draws carry the weight. True always does,
-        and False never does and leaves those results blank.
+        The default, "auto", refits where Pareto k reaches 0.7 or few draws carry the weight. True
+        always does. False never does, and leaves those results blank, as for a `detached` fit.
     hold_bounds
         Reweight a censored fit as if its bounds and tempering did not move with its priors, which
-        is much quicker and less exact.
+        is much quicker and less exact. The default is False.
     transform
         A function to apply to each forecast, such as one that picks a variable or tilts it.
+        By default, none.
     forecast_options
-        Options of `Fit.forecast`, such as `steps`.
+        Options of `Fit.forecast`, such as `steps`; by default none.
     forecast
         ``fit.forecast(**forecast_options)``, if it is at hand, which spares making it again.
     workers
         For the refits: a number of local processes (by default, one a core), or a Dask client.
+    progress
+        Whether to show a progress bar; by default, only in a terminal.
     **sampling
         Options of `Model.fit` in which the refits differ from the fit.
+
+    Returns
+    -------
+    Sensitivity
+        Printing it gives a verdict on each prior in words. The method is that of Kallioinen,
+        Paananen, Bürkner & Vehtari (2024).
+
+    Examples
+    --------
+    >>> import bayesdens as bd
+    >>> fit = bd.SurveyCombination().fit(bd.simulate_survey(rounds=60, seed=1), seed=1)
+    >>> bd.prior_sensitivity(fit, refit=False).verdicts.index.tolist()
+    ['first_weight', 'decay', 'all priors', 'likelihood']
     """
     require_fit(fit, "prior_sensitivity")
     if refit not in (True, False, "auto"):
         raise InputError(f"refit must be True, False or 'auto', not {refit!r}.")
     Sampling(**sampling)
+    if fit.detached:
+        if refit is True:
+            raise InputError(f"This fit cannot be refitted: {fit.detached}")
+        # Refits and moving bounds would both come from a model without the change.
+        refit, hold_bounds = False, True
     scaling, options = fit.power_scaling(), dict(forecast_options or {})
     questions = Questions.of(
         levels, events, horizons, region=region, transform=transform, forecast_options=options
@@ -284,7 +310,7 @@ def prior_sensitivity(
     table, tug = _changes(base, found, questions.levels), tug_of_war(draws, scaling.terms)
     names = ["prior", "power"]
     return Sensitivity(
-        judge(table, tug, fit.model.all_priors()),
+        judge(table.assign(when=np.tile(base["when"], len(found))), tug, fit.priors()),
         table,
         pd.DataFrame.from_dict(checks, orient="index").rename_axis(names),
         pd.DataFrame(means, draws.columns).rename_axis(columns=names),

@@ -1,28 +1,33 @@
-"""The tables of a spec file that name a data set, a reader or a function.
+"""Working out the tables of a spec file that name a data set, a reader or a function."""
 
-A spec is data, not a program: it reaches only the public names of this package and a few harmless
-pandas methods, so opening a colleague's spec cannot run code of theirs.
-"""
-
-import importlib
 import inspect
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from bayesdens.data import datasets
 from bayesdens.data.periods import as_period
+from bayesdens.data.track_records import TrackRecords
 from bayesdens.exceptions import InputError, unknown_name
+from bayesdens.forecast.core import Forecast
+from bayesdens.forecast.several import ForecastSet
+from bayesdens.storage import Storable
+from bayesdens.studies.spec_names import (
+    METHODS,
+    PANDAS_METHODS,
+    WRITING_OPTIONS,
+    public_names,
+)
 
 DATA_VARIABLE = "BAYESDENS_DATA"
 _SOURCES = ("dataset", "reader", "call", "series")
-_PACKAGES = ("data", "forecast", "models", "judgment", "evaluation", "studies")
-_PANDAS_METHODS = ("add", "diff", "div", "dropna", "mul", "rename", "shift", "sub")
+#: Options whose keys are the headings of a user's file, and so may be any word.
+_HEADINGS = ("where", "columns", "outturn_rows")
 _NOTHING: Any = object()
 
 
@@ -51,37 +56,53 @@ def as_table(value: Any) -> dict[str, Any]:
     return dict(value)
 
 
-def public_names() -> dict[str, Any]:
-    """Return the package that exports each name that a spec may use."""
-    modules = [f"bayesdens.{name}" for name in _PACKAGES if find_spec(f"bayesdens.{name}")]
-    packages = [importlib.import_module(name) for name in (*modules, "bayesdens")]
-    names = {name: package for package in packages for name in package.__all__}
-    return {name: package for name, package in names.items() if not name.startswith("plot")}
+def as_steps(value: Any) -> list[dict[str, Any]]:
+    """Return copies of the steps under a `then`, which may be one table or a list of them."""
+    return [as_table(step) for step in (value if isinstance(value, list) else [value])]
 
 
-def _function(name: Any, kind: str, others: Iterable[str] = ()) -> Callable[..., Any]:
-    if kind == "dataset":
-        datasets = importlib.import_module("bayesdens.data.datasets")
-        names = dict.fromkeys(datasets.__all__, datasets)
-    else:
-        names = public_names()
+def check_calls(value: Any) -> None:
+    """Refuse a call, anywhere inside `value`, that a spec may not make."""
+    if isinstance(value, list):
+        for item in value:
+            check_calls(item)
+    if not isinstance(value, Mapping):
+        return
+    if isinstance(value.get("dataset"), str):
+        _function(value["dataset"], "dataset")
+    for kind in ("reader", "call"):
+        if not isinstance(name := value.get(kind), str):
+            continue
+        others = [*sorted(METHODS), *PANDAS_METHODS] if kind == "call" else []
+        if name not in others:
+            _function(name, kind, others)
+        for option in WRITING_OPTIONS:
+            if option in value:
+                raise InputError(f"{name} cannot have a {option} here: put it under [backtest].")
+    check_calls([item for key, item in value.items() if key not in _HEADINGS])
+
+
+def _function(name: Any, kind: str, others: Iterable[str] = ()) -> Any:
+    """Return the data set, reader or function of this name."""
+    names = dict.fromkeys(datasets.__all__, datasets) if kind == "dataset" else public_names()
     if not isinstance(name, str) or name not in names:
+        if isinstance(name, str) and name.startswith(("write", "save", "plot", "to_")):
+            raise InputError(
+                f"Unknown function {name!r}: a spec cannot call what draws or writes. Its command "
+                "writes the charts, tables and report, into the output folder."
+            )
         label = "function" if kind == "call" else kind
         fitting = [n for n in names if kind != "reader" or n.startswith("read_")]
         raise unknown_name(label, name, [*others, *fitting])
-    if not callable(found := getattr(names[name], name)):
-        raise InputError(f"{name} is not a function.")
-    return found
+    return getattr(names[name], name)
 
 
 def _methods(value: Any) -> list[str]:
     if isinstance(value, pd.Series | pd.DataFrame):
-        return list(_PANDAS_METHODS)
-    if not type(value).__module__.startswith("bayesdens."):
+        return list(PANDAS_METHODS)
+    if not (isinstance(value, Storable) or type(value).__module__.startswith("bayesdens.")):
         return []
-    members = inspect.getmembers(type(value), inspect.isfunction)
-    ours = (name for name, member in members if member.__module__.startswith("bayesdens."))
-    return [name for name in ours if not name.startswith("_") and name != "save"]
+    return sorted(name for name in METHODS if inspect.isfunction(getattr(type(value), name, None)))
 
 
 def check_keywords(function: Any, options: Iterable[str], reserved: Iterable[str] = ()) -> None:
@@ -99,7 +120,8 @@ def _pick(value: Any, key: Any) -> Any:
         if not isinstance(one, str | int) or one not in value:
             raise unknown_name("variable", one, value)
     if isinstance(key, list) and isinstance(value, Mapping):
-        return {one: value[one] for one in keys}
+        picked = {one: value[one] for one in keys}
+        return type(value)(picked) if isinstance(value, ForecastSet | TrackRecords) else picked
     return value[key]
 
 
@@ -109,6 +131,18 @@ def _between(value: Any, start: Any = None, end: Any = None) -> Any:
     if start is not None:
         value = value[value.index.start_time >= as_period(start).start_time]
     return value if end is None else value[value.index.end_time <= as_period(end).end_time]
+
+
+def _with_function(options: dict[str, Any]) -> dict[str, Any]:
+    """Turn a transform's `scale` and `shift`, which change a forecast's units, into a function."""
+    if not options.keys() & {"scale", "shift"}:
+        return options
+    if "function" in options:
+        raise InputError(
+            "Give transform a function, or a scale and a shift. For both, use two steps."
+        )
+    scale, shift = options.pop("scale", 1), options.pop("shift", 0)
+    return {"function": lambda x: shift + scale * x, **options}
 
 
 def _side_by_side(series: dict[str, Any]) -> Any:
@@ -131,12 +165,15 @@ class Calls:
         The forecasts made so far, which a table ``{ forecast_of = NAME }`` stands for.
     read
         What each call of a reader gave, since several models and series often share a file.
+    paths
+        Collects the paths that the spec names.
     """
 
     folder: Path
     seed: int
     forecasts: Mapping[str, Any] = field(default_factory=dict)
     read: dict[str, Any] = field(default_factory=dict)
+    paths: list[Path] = field(default_factory=list)
 
     def path(self, text: Any) -> Any:
         """Return the path that the spec means by `text`, or a list of them."""
@@ -151,13 +188,15 @@ class Calls:
             text = text.replace(marker, str(Path(os.environ[DATA_VARIABLE]).absolute()))
         elif "${" in text:
             raise InputError(f"The only variable that a path can use is {marker}, not {text}.")
-        return self.folder / os.path.expanduser(text)  # noqa: PTH111 (Path's raises on "~x")
+        path = self.folder / os.path.expanduser(text)  # noqa: PTH111 (Path's raises on "~x")
+        self.paths.append(path)
+        return path
 
     def value(self, value: Any) -> Any:
         """Return an option's value, with any source or path inside it worked out."""
         if isinstance(value, list):
             return [self.value(item) for item in value]
-        if not isinstance(value, Mapping):
+        if not isinstance(value, dict):
             return value
         if value.keys() == {"path"}:
             return self.path(value["path"])
@@ -171,13 +210,15 @@ class Calls:
 
     def options(self, table: Mapping[str, Any]) -> dict[str, Any]:
         """Return the values of a table of keyword options."""
-        return {key: self.value(value) for key, value in table.items()}
+        return {k: one if k in _HEADINGS else self.value(one) for k, one in table.items()}
 
     def invoke(self, function: Any, first: Any, options: Mapping[str, Any]) -> Any:
         """Call `function` on `first`, or on the `path` among the options, or on them alone."""
         options, name = dict(options), function.__name__
         if first is _NOTHING and "path" in options:
             first = self.path(options.pop("path"))
+        if name == "transform":
+            options = _with_function(options)
         check_keywords(function, options, ("path", "pick", "then"))
         keywords = self.options(options)
         if "seed" in inspect.signature(function).parameters:
@@ -219,10 +260,11 @@ class Calls:
 
     def then(self, value: Any, steps: Any) -> Any:
         """Pass `value` through each step: a function, a method of its own, a pick or a span."""
-        for step in steps if isinstance(steps, list) else [steps]:
-            options = as_table(step)
+        for options in as_steps(steps):
             pick = options.pop("pick", None)
-            if "call" in options:
+            if "only" in options:
+                value = self._on_some(value, options.pop("only"), options)
+            elif "call" in options:
                 name, methods = options.pop("call"), _methods(value)
                 if name in methods:
                     value = self.invoke(getattr(value, name), _NOTHING, options)
@@ -232,3 +274,16 @@ class Calls:
                 value = _between(value, **check_keys(options, ("call", "pick", "start", "end")))
             value = value if pick is None else _pick(value, pick)
         return value
+
+    def _on_some(self, value: Any, names: Any, step: dict[str, Any]) -> ForecastSet:
+        """Take some variables of a forecast through a step, and keep the others as they are."""
+        if not isinstance(value, ForecastSet):
+            raise InputError(
+                f"only chooses among several forecasts, not in a {type(value).__name__}."
+            )
+        chosen = _pick(value, names if isinstance(names, list) else [names])
+        changed = {name: self.then(one, step) for name, one in chosen.items()}
+        for name, one in changed.items():
+            if not isinstance(one, Forecast):
+                raise InputError(f"This step turns {name} into a {type(one).__name__}.")
+        return ForecastSet({**value, **changed})

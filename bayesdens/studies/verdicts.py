@@ -13,6 +13,10 @@ ALL_PRIORS = "all priors"
 CONFLICTS = "conflicts with the data"
 #: A change matters from this share of the widest band's width, or this much probability.
 MATERIAL = 0.025
+UNMOVED = (
+    f"No band edge is seen to move by {MATERIAL:.1%} of the fan's width, nor a probability by "
+    f"{100 * MATERIAL:g} points."
+)
 #: Prior and data conflict when they lie this many sds apart, for a prior on one parameter.
 CONFLICT = 2.0
 #: A prior dominates a parameter when it gives this share of its posterior precision.
@@ -79,7 +83,8 @@ def _movement(row: Any, several: bool) -> str:
     subject = "their" if row["prior"] == ALL_PRIORS else "its"
     verb = {2.0: "Doubling", 0.5: "Halving"}.get(row["power"])
     action = f"{verb} {subject} weight" if verb else f"{row['power']:g} times {subject} weight"
-    when = row["target"] if isinstance(row["target"], pd.Period) else f"step {row['target']}"
+    when = row.get("when", row["target"])  # The user's own label, as of a fiscal year.
+    when = when if isinstance(row["target"], pd.Period) else f"step {row['target']}"
     of = f" of {row['variable']}" if several else ""
     if row["kind"] == "edge":
         digits = int(np.clip(1 - np.floor(np.log10(abs(row["change"]) or 1)), 0, 8))
@@ -111,10 +116,7 @@ def _judge(name: str, changes: pd.DataFrame, tug: pd.DataFrame, several: bool) -
             "cannot be told from Monte Carlo noise: use more draws."
         )
     elif len(known):
-        words.append(
-            f"No band edge is seen to move by {MATERIAL:.1%} of the fan's width, nor a probability "
-            f"by {100 * MATERIAL:g} points."
-        )
+        words.append(UNMOVED)
     if missing:
         verdict = "unknown" if verdict == "harmless" else verdict
         powers = " and ".join(f"{power:g}" for power in missing)

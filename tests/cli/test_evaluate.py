@@ -1,10 +1,12 @@
 import io
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
 
+import bayesdens as bd
 from bayesdens.cli import main
 from bayesdens.distributions.gaussian import normal
 from bayesdens.forecast import Forecast
@@ -72,3 +74,13 @@ def test_a_mistake_gives_one_line_and_no_files(capsys, tmp_path, command, messag
     (line,) = capsys.readouterr().err.splitlines()
     assert message in line
     assert not (tmp_path / "results").exists()
+
+
+def test_fiscal_years_are_scored_against_a_wide_record(capsys):
+    wide = Path(__file__).parents[2] / "models" / "annual_record.csv"
+    record = bd.read_track_record(wide, year_end="March")
+    past = bd.backtest(bd.RollingRMSE(), record, start="2021-03", workers=1)
+    past.save("past.nc")
+    table, _ = run(capsys, f"past.nc {wide} --pooled --record.rounds down")
+    expected = bd.evaluate(past, record, pooled=True)
+    assert table[["n", "crps"]].to_numpy() == pytest.approx(expected[["n", "crps"]].to_numpy())

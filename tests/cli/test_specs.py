@@ -6,9 +6,12 @@ import pytest
 import bayesdens as bd
 from bayesdens.cli import main
 
-pytestmark = pytest.mark.filterwarnings("ignore::bayesdens.exceptions.BayesdensWarning")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore::bayesdens.exceptions.BayesdensWarning"),
+]
 CENSORED = """
-model = { type = "CensoredErrors", horizons = [1, 4] }
+model = { type = "CensoredErrors", horizons = [1, 2, 4] }
 data.dataset = "uk_cpi"
 sampling = { seed = 1, chains = 1, tune = 100 }
 sensitivity = { priors = ["gamma"], workers = 1, grid.penalty = [1, 30] }
@@ -47,6 +50,7 @@ def test_run_writes_a_fit_that_gives_its_tables(command, tmp_path):
     assert "--seed 4 --draws 120" in (tmp_path / "uk" / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.extended
 def test_sensitivity_writes_tables_figures_and_a_report(command, tmp_path, capsys):
     assert command("sensitivity", CENSORED, "--out", "out", "--draws", "200") == 0
     assert "gamma ~ Laplace" in capsys.readouterr().out
@@ -114,3 +118,40 @@ def test_models_of_different_variables_are_not_scored_together_in_silence(comman
     text = TWO.replace("2020Q1", "2025Q1").replace("window = 8", 'data.dataset = "uk_cpi"')
     assert command("backtest", text) == 0
     assert "short forecasts UK CPI inflation" in capsys.readouterr().err
+
+
+def test_a_round_from_a_spec(command, tmp_path):
+    (tmp_path / "new.csv").write_text("target,cpi\n2026Q1,3\n2026Q2,2.5\n2026Q3,2\n")
+    text = """
+    model.type = "RollingRMSE"
+    data.dataset = "uk_cpi"
+    forecast = { projection = "new.csv", origin = "2026Q1" }
+    scenarios.Oil = { 2026Q1 = 3.2, 2026Q2 = 3.3 }
+    style = { colour = "#7a1f3d", limits = "none" }
+    [outputs]
+    previous = "last"
+    formats = ["svg"]
+    path_events.Running = { above = 2.5, periods = 2 }
+    """
+    assert command("run", text, "--seed", "1") == 0
+    forecast, record = bd.load("uk/forecast.nc"), bd.datasets.uk_cpi()
+    assert (str(forecast.origin), forecast.point.tolist()) == ("2026Q1", [3, 2.5, 2])
+    change = pd.read_csv("uk/changes.csv").set_index("target")["projection_change"]
+    assert change["2026Q2"] == pytest.approx(2.5 - record.projection()["2026Q2"])
+    percentiles = pd.read_csv("uk/scenario-paths.csv")["percentile"]
+    assert percentiles[1] == pytest.approx(100 * forecast.cdf(3.3).iloc[1, 0])
+    paths = forecast.paths()[0].to_numpy() > 2.5
+    running = (paths[:, 1] & (paths[:, 0] | paths[:, 2])).mean()
+    assert pd.read_csv("uk/path-events.csv")["low"].item() == pytest.approx(running)
+    assert "#7a1f3d" in (tmp_path / "uk/report.html").read_text(encoding="utf-8")
+    assert (tmp_path / "uk/fan.svg").exists()
+
+
+def test_an_output_never_replaces_an_input(command, tmp_path, capsys):
+    bd.datasets.uk_gdp().table.to_csv("scores.csv", index=False)
+    before = (tmp_path / "scores.csv").read_text()
+    source = 'data = { reader = "read_track_record", path = "scores.csv" }'
+    text = TWO.replace('data.dataset = "uk_gdp"', source).replace("2020Q1", "2025Q1")
+    assert command("backtest", text, "--out", ".") == 2
+    assert "would replace" in capsys.readouterr().err
+    assert (tmp_path / "scores.csv").read_text() == before

@@ -9,6 +9,8 @@ from bayesdens.exceptions import EstimationWarning, InputError
 from bayesdens.models.arima.forecasts import Arima
 from bayesdens.studies import compare_hellinger
 
+pytestmark = pytest.mark.slow
+
 SHOCKS = np.random.default_rng(1).standard_normal(140)
 SERIES = pd.Series(
     2 + signal.lfilter([1], [1, -0.5], SHOCKS), pd.period_range("1985Q1", periods=140, freq="Q")

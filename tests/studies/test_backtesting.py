@@ -63,6 +63,7 @@ def test_the_release_option_chooses_the_outturn():
 
 
 @short_chains
+@pytest.mark.extended
 def test_the_result_is_the_same_on_any_workers():
     def run(workers, start="2024Q2"):
         return numbers(

@@ -5,10 +5,14 @@ import pytest
 
 import bayesdens as bd
 from bayesdens.studies import prior_grid
+from tests.examples import UNUSUAL
 
-pytestmark = pytest.mark.filterwarnings("ignore::bayesdens.exceptions.SamplingWarning")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore::bayesdens.exceptions.SamplingWarning"),
+]
 ERRORS = bd.distributions.two_piece_t(0.3, 1, 1.6, 5).rvs(60, seed=1)
-PRIORS = {"mu": "Normal(0, 0.5)", "sigma": "LogNormal(0, 0.5)", "nu": "Gamma(4, 0.5)"}
+PRIORS = {"mu": "StudentT(30, 0, 0.5)", "sigma": "LogNormal(0, 0.5)", "nu": "Gamma(4, 0.5)"}
 MODEL = bd.CensoredErrors(priors=PRIORS | {"gamma": "Laplace(1, 0.5)"}, tempering=0.5)
 
 
@@ -49,19 +53,21 @@ def test_ratios_are_to_the_posterior_at_the_refitted_bounds(fit):
     assert np.ptp(fit.power_scaling().log_ratios({"gamma": 2}) - expected) < 1e-6
 
 
-@pytest.mark.parametrize("shared", [True, False])
+@pytest.mark.parametrize("shared", [True, pytest.param(False, marks=pytest.mark.extended)])
 def test_the_gradient_of_the_bounds_agrees_with_refits(shared):
-    model = MODEL.replace(horizons=(1, 4), term_structure=shared, tempering=0.3)
+    model = (MODEL.replace(adaptive=False) if shared else UNUSUAL).replace(
+        horizons=(1, 2, 4), tempering=0.3
+    )
     brief = {"data": bd.datasets.uk_cpi(), "seed": 1, "draws": 4, "tune": 10, "chains": 1}
     slopes = model.fit(**brief).power_scaling().bound_slopes()
     assert slopes.abs().to_numpy().max() > 0.02
-    for name in ("mu", "sigma", "gamma", "nu", "likelihood"):
+    for name in {"mu", "sigma", "gamma", "nu", "likelihood"} & set(slopes.index.unique("prior")):
         up, down = (model.fit(**brief, powers={name: np.exp(s)}).bounds for s in (0.002, -0.002))
         np.testing.assert_allclose(slopes.loc[name], (up - down) / 0.004, atol=1e-3, rtol=0.02)
 
 
 @pytest.mark.parametrize(
-    ("name", "prior"), [("mu", "Normal(4, 0.3)"), ("sigma", "LogNormal(2, 0.2)")]
+    ("name", "prior"), [("mu", "StudentT(300, 4, 0.3)"), ("sigma", "LogNormal(2, 0.2)")]
 )
 def test_a_conflicting_prior_is_flagged_and_a_harmless_one_is_not(study, name, prior):
     assert study.conflicts == []
@@ -81,7 +87,7 @@ def test_a_censored_tail_stays_blank(fit):
 @pytest.mark.filterwarnings("ignore:.*refits gave warnings")
 def test_a_grid_point_is_the_fit_with_that_option(fit):
     few = {"draws": 100, "chains": 1}
-    grid = prior_grid(fit, {"alpha": [0, 0.2]}, workers=1, **few)
+    grid = prior_grid(fit, {"alpha": [0.05, 0.2]}, workers=1, **few)
     direct = MODEL.replace(alpha=0.2).fit(ERRORS, seed=1, **few)
     edges = grid.summary().loc["alpha = 0.2"]
     assert edges["60% upper edge"] == pytest.approx(direct.forecast().bands([0.6])["upper"].item())

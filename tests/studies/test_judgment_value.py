@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -62,7 +64,10 @@ def test_the_fluctuation_plot_draws_each_path(study):
     assert drawn["mean"] == pytest.approx(
         study.fluctuation(1, window=40)[2, "mean"].path.to_numpy()
     )
-    assert drawn["10% critical values"][0] == pytest.approx(2.8, abs=0.1)
+    critical = [test.critical_value for test in study.fluctuation(1, window=40).values()]
+    assert drawn["10% critical values"][0] in critical
+    papers = replace(study, overlaps={}).fluctuation(1, window=40)[2, "mean"]
+    assert papers.critical_value == pytest.approx(2.8, abs=0.1)
 
 
 def test_infeasible_tilts_are_counted_on_the_common_rows(world):

@@ -14,11 +14,14 @@ from bayesdens.exceptions import EstimationWarning
 from bayesdens.forecast import ForecastSet, Mixture
 from bayesdens.models import BayesianModel
 from bayesdens.models.fit import TOTAL_LIKELIHOOD
-from bayesdens.models.tree import make_tree
+from bayesdens.models.inference.tree import make_tree
 from bayesdens.studies import prior_grid, simulation_calibration
 from bayesdens.studies.verdicts import headline, judge, tug_of_war
 
-pytestmark = pytest.mark.filterwarnings("ignore::bayesdens.exceptions.SamplingWarning")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore::bayesdens.exceptions.SamplingWarning"),
+]
 DATA = np.array([0.5, 1.5, 0.0, 2.0])
 
 
@@ -243,7 +246,10 @@ def test_a_grid_does_not_depend_on_its_workers():
         (lambda f: bd.prior_sensitivity(f, events={"High": 2}), "events must look like"),
         (lambda f: bd.prior_sensitivity(f, draw=10), "did you mean 'draws'"),
         (lambda f: bd.prior_sensitivity(f.model), "result of model.fit"),
-        (lambda f: bd.prior_sensitivity(bd.RollingRMSE().fit(DATA)), "RollingRMSE has no priors"),
+        (
+            lambda f: bd.prior_sensitivity(bd.RollingRMSE().fit(np.arange(40.0))),
+            "RollingRMSE has no priors",
+        ),
         (lambda f: prior_grid(f, {"path": [True]}), "did you mean 'paths'"),
         (lambda f: prior_grid(f, {"mean.sigm": [1]}), "did you mean 'sigma'"),
         (lambda f: prior_grid(f, {"mean.sigma": [1, -1]}), "positive"),
@@ -270,3 +276,28 @@ def test_calibration_tells_a_right_posterior_from_a_wrong_one(overconfidence, pa
     row = result.summary().loc["mean"]
     assert (row["pvalue"] > 0.001) == passes
     assert row["coverage"] == pytest.approx(2 * norm.cdf(1.645 / overconfidence) - 1, abs=0.1)
+
+
+def test_a_floor_is_not_smeared_over_a_threshold():
+    fit = Mean(paths=True).fit(DATA, seed=1)
+    events = {"Below": {"below": 0}, "At most": {"below": 0, "inclusive": True}}
+    options = {"priors": ["mean"], "powers": [2], "events": events, "refit": False}
+    floored = bd.prior_sensitivity(fit, transform=lambda fans: fans["x"].clip(lower=0), **options)
+    change = floored.table.set_index("quantity")["change"]
+    before, after = (posterior(fit.priors()["mean"], DATA, power) for power in (1, 2))
+    expected = norm.cdf(0, after[0], np.hypot(after[1], 1)) - norm.cdf(
+        0, before[0], np.hypot(before[1], 1)
+    )
+    assert change["Below"] == 0
+    assert change["At most"] == pytest.approx(expected, abs=0.01)
+
+
+def test_a_verdict_names_a_fiscal_year_as_the_user_does():
+    def dated(forecast):
+        target = pd.Period("2026", "Y-MAR")
+        return bd.Forecast("2024-10", [target], forecast.densities, target_style="{first}-{last2}")
+
+    fit = Mean(priors={"mean": "Normal(-1, 0.5)"}).fit(DATA, seed=1)
+    study = bd.prior_sensitivity(fit, transform=dated, priors=["mean"], powers=[0.8], refit=False)
+    assert "for 2025-26 from" in study.verdicts.loc["mean", "text"]
+    assert set(study.table["horizon"]) == {17}

@@ -14,6 +14,7 @@ from bayesdens.studies import read_spec, spec_calls
 from bayesdens.studies.spec_calls import Calls
 
 SPECS = sorted((Path(__file__).parents[2] / "models").glob("*.toml"))
+LONG = ("bvar_stochastic_volatility", "forecast_updates", "warwick_suite")
 RMSE = '[model]\ntype = "RollingRMSE"\n[data]\ndataset = "uk_gdp"\n'
 
 
@@ -26,8 +27,12 @@ def spec_of(tmp_path):
     return write
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::bayesdens.exceptions.BayesdensWarning")
-@pytest.mark.parametrize("path", SPECS, ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path",
+    [pytest.param(p, id=p.stem, marks=[pytest.mark.extended] * (p.stem in LONG)) for p in SPECS],
+)
 def test_every_shipped_spec_runs(path):
     text = path.read_text(encoding="utf-8")
     settings = json.dumps(tomllib.loads(text), default=str)
