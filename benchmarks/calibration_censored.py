@@ -1,63 +1,62 @@
-"""Simulation-based calibration of CensoredErrors, untempered, with and without censoring.
+"""Simulation-based calibration of the default fan, with drivers and a covariate, untempered.
 
-Without censoring the posterior is exact, so the ranks must be uniform. With it, the bounds are
-estimated from the data that they then censor, and the table shows what that costs.
+python benchmarks/calibration_censored.py [SIMULATIONS]
+
+The drivers are those of one simulated record, held fixed, and the errors are drawn anew from the
+model. The censoring bounds are found from the errors that they then censor, as in any fit.
 """
 
 import sys
-from functools import partial
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
-import pandas as pd
+from simulated_errors import with_covariate
 
 import bayesdens as bd
 from bayesdens.studies import simulation_calibration
 
-ROUNDS = 40
-SIMULATIONS = int(sys.argv[1]) if len(sys.argv) > 1 else 200
+# A fixed scale keeps the priors from depending on the data.
+OPTIONS: dict[str, Any] = {"tempering": 1, "scale": 1.0, "scale_covariates": ["stress"]}
+RECORD = with_covariate(np.random.default_rng(0), 60, on_scale=0.4, on_mode=0.0)
+DESIGN = bd.CensoredErrors(**OPTIONS).design(RECORD)
+PARAMETERS = ["sigma_level", "sigma_slope", "gamma", "nu", "mu_level"]
+PARAMETERS += ["scale_drivers", "mode_drivers", "scale_covariates"]
 
 
-def simulate(horizons: list[int], truth: dict, rng: np.random.Generator) -> bd.TrackRecord:
-    """Return a track record with independent errors from the two-piece t at each horizon."""
-    density = bd.distributions.two_piece_t(*(truth[k] for k in ("mu", "sigma", "gamma", "nu")))
-    errors = density.rvs((ROUNDS, len(horizons)), rng)
-    origins = pd.period_range("2000Q1", periods=ROUNDS, freq="Q").repeat(len(horizons))
-    table = {"origin": origins, "horizon": horizons * ROUNDS, "forecast": -errors.ravel()}
-    return bd.TrackRecord(pd.DataFrame(table).assign(outturn=0.0))
+class GivenDrivers(bd.CensoredErrors):
+    """Puts a record's errors into the fixed design."""
+
+    def design(self, data: bd.TrackRecord) -> Any:
+        errors = DESIGN.rows[["origin", "horizon"]].merge(data.errors(), how="left")["error"]
+        return replace(DESIGN, rows=DESIGN.rows.assign(error=errors))
 
 
-def main() -> None:
-    """Print each design's tests, by parameter and in one line."""
-    lines = {}
-    for horizons in ([1], [0, 2, 4]):
-        draw = partial(simulate, horizons)
-        example = draw({"mu": 0, "sigma": 1, "gamma": 1, "nu": 5}, np.random.default_rng(0))
-        for alpha in (0.0, 0.1):
-            # A fixed scale keeps the priors from depending on the data.
-            model = bd.CensoredErrors(alpha=alpha, tempering=1, scale=1.0)
-            result = simulation_calibration(
-                model,
-                example,
-                draw,
-                simulations=SIMULATIONS,
-                seed=1,
-                workers=1,
-                chains=1,
-                draws=400,
-                tune=250,
-            )
-            label, table = f"{len(horizons)} horizons, alpha {alpha}", result.summary()
-            print(label, result, "", sep="\n", flush=True)
-            lines[label] = {
-                "simulations": len(result.ranks),
-                "quantities": len(table),
-                "least coverage": table["coverage"].min(),
-                "most coverage": table["coverage"].max(),
-                "least adjusted p": table["adjusted"].min(),
-                "at": table["pvalue"].idxmin(),
-            }
-    print(pd.DataFrame.from_dict(lines, orient="index").to_string(float_format="{:.3f}".format))
+def simulate(truth: dict, rng: np.random.Generator) -> bd.TrackRecord:
+    """Return the record with errors drawn from the model, which is written out again here."""
+    drivers = DESIGN.drivers.to_numpy()
+    columns = [DESIGN.slope, DESIGN.bends, drivers[:, :2], DESIGN.covariates]
+    names = ["sigma_slope", "sigma_bend", "scale_drivers", "scale_covariates"]
+    shape = np.exp(np.column_stack(columns) @ np.hstack([truth[name] for name in names]))
+    sigma = truth["sigma_level"] * shape
+    mu = shape * (truth["mu_level"] + truth["mu_slope"] * DESIGN.slope)
+    mu += sigma * (drivers[:, 2:] @ truth["mode_drivers"])
+    errors = bd.distributions.two_piece_t(0, 1, truth["gamma"], truth["nu"]).rvs(len(mu), rng)
+    rows = DESIGN.rows.assign(forecast=-(mu + sigma * errors), outturn=0 * DESIGN.rows["error"])
+    return replace(RECORD, table=rows[["origin", "horizon", "forecast", "outturn"]])
 
 
 if __name__ == "__main__":
-    main()
+    result = simulation_calibration(
+        GivenDrivers(**OPTIONS),
+        RECORD,
+        simulate,
+        simulations=int(sys.argv[1]) if sys.argv[1:] else 200,
+        parameters=PARAMETERS,
+        seed=1,
+        workers=1,
+        chains=1,
+        draws=300,
+        tune=100,
+    )
+    print(result)

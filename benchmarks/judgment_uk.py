@@ -1,19 +1,27 @@
 """Does the Monetary Policy Committee's judgment improve an AR(2)? And are its fans calibrated?
 
-The model is fitted to each round's own vintage of four-quarter growth or inflation. The means are
-the Committee's central projections, from the bundled records. Its variances and skews are those of
-the CPI fans in uk/cpiinternet.xls, which is looked for in the folder that BAYESDENS_DATA names.
+    pip download --no-deps forecast-evaluation==0.1.13
+    python benchmarks/judgment_uk.py forecast_evaluation-0.1.13-py3-none-any.whl
+
+As in Galvão, Garratt & Mitchell's (2021) appendix B.1.1, the model is fitted to each round's own
+vintage of quarterly log growth, and its 5,000 paths are turned into four-quarter rates. The levels
+come from the Bank of England's package, from which the bundled records are derived. The means are
+the Committee's central projections. Its variances and skews are those of the CPI fans in
+uk/cpiinternet.xls, which is looked for in the folder that BAYESDENS_DATA names.
 """
 
+import argparse
+import io
 import os
 import warnings
+import zipfile
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import bayesdens as bd
-from bayesdens.data import read_fan_parameters
+from bayesdens.data import Vintages, read_fan_parameters
 from bayesdens.distributions import bank_of_england
 from bayesdens.exceptions import EstimationWarning
 from bayesdens.studies import JudgmentStudy, judgment_study
@@ -21,10 +29,31 @@ from bayesdens.studies import JudgmentStudy, judgment_study
 HORIZONS = [0, 3, 7]  # One, four and eight quarters beyond the data: the paper's 1, 4 and 8.
 
 
-def past_forecasts(record: bd.TrackRecord, start: str) -> bd.Forecast:
-    sampling = {"seed": 1, "chains": 1, "draws": 4000, "workers": 1}
-    model = bd.Autoregression(lags=2)
-    return bd.backtest(model, {"y": record.vintages}, start=start, steps=7, **sampling)["y"]
+def quarterly_growth(wheel: Path, variable: str) -> Vintages:
+    """Return the vintages of 400 times the change in the log level."""
+    with zipfile.ZipFile(wheel) as archive:
+        contents = archive.read("forecast_evaluation/data/files/fer_outturns.parquet")
+    rows = pd.read_parquet(io.BytesIO(contents)).query("variable == @variable")
+    levels = rows.pivot(index="date", columns="vintage_date", values="value")
+    levels = levels.to_period("Q").to_period("Q", axis=1)
+    print(f"{variable}: levels from {levels.index[0]}, vintages from {levels.columns[0]}")
+    return Vintages(400 * np.log(levels).diff().iloc[1:])
+
+
+def past_forecasts(growth: Vintages, start: str, end: str | None = None) -> bd.Forecast:
+    def four_quarter(forecasts: bd.ForecastSet) -> bd.Forecast:
+        return bd.year_on_year(forecasts["y"], measure="log_annualised")
+
+    options = {
+        "start": start,
+        "end": end,
+        "steps": 7,
+        "seed": 1,
+        "chains": 1,
+        "draws": 5000,
+        "workers": 1,
+    }
+    return bd.backtest(bd.Autoregression(lags=2), {"y": growth}, transform=four_quarter, **options)
 
 
 def show(title: str, study: JudgmentStudy) -> None:
@@ -33,19 +62,25 @@ def show(title: str, study: JudgmentStudy) -> None:
     cells += table["infeasible"].map(lambda count: f" ({count})" if count else "")
     print(f"\n{title}; * marks p < 0.1, and infeasible tilts are counted in brackets")
     print(cells.unstack(["score", "horizon"], sort=False).to_string(), *study.notes, sep="\n")
+    print("The model's own CRPS:", *table["model"].xs("crps").iloc[:3].map("{:.2f}".format))
     rejected = [key for key, test in study.fluctuation(3, window=20).items() if test.pvalue < 0.1]
     print("The fluctuation test of the CRPS at horizon 3 rejects for:", rejected)
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("wheel", type=Path, help="the wheel of forecast-evaluation")
+    wheel = parser.parse_args().wheel
     warnings.simplefilter("ignore", EstimationWarning)  # The notes repeat them.
     gdp, cpi = bd.datasets.uk_gdp(), bd.datasets.uk_cpi()
-    growth, inflation = past_forecasts(gdp, "2003Q3"), past_forecasts(cpi, "2006Q3")
+    # The paper's last round is 2016Q1. An AR fitted to GDP up to 2020Q2 is explosive.
+    growth = past_forecasts(quarterly_growth(wheel, "gdpkp"), "2003Q3", "2016Q1")
+    inflation = past_forecasts(quarterly_growth(wheel, "cpisa"), "2006Q3")
     options = {"horizon": HORIZONS, "release": "second"}
-    early = growth.take(growth.origins <= "2016Q1")
+    early = inflation.take(inflation.origins <= "2016Q1")
     for title, forecast, record, low in (
-        ("GDP growth, to the paper's last round", early, gdp, 0),
-        ("GDP growth", growth, gdp, 0),
+        ("GDP growth, to the paper's last round", growth, gdp, 0),
+        ("CPI inflation, to the paper's last round", early, cpi, 1),
         ("CPI inflation", inflation, cpi, 1),
     ):
         show(title, judgment_study(forecast, record, record, thresholds=(low, 4), **options))
@@ -61,11 +96,10 @@ def main() -> None:
     fans = bd.published_fan(path)
     study = judgment_study(inflation, fans.uncensored(), cpi, thresholds=(1, 4), **options)
     show("CPI inflation, tilted to the fans", study)
-    print("\nThe fans as censored forecasts: all 40 rounds, and then beside the AR(2)")
-    for forecasts in ({"MPC": fans}, {"MPC": fans, "AR(2)": inflation}):
-        print(
-            bd.evaluate(forecasts, cpi, horizon=HORIZONS).T.to_string(float_format="{:.3f}".format)
-        )
+    for tests in ("simulated", "papers"):
+        table = bd.evaluate(fans, cpi, horizon=HORIZONS, tests=tests)
+        print(f"\nThe 40 fans as censored forecasts, with tests={tests!r}")
+        print(table.T.to_string(float_format="{:.3f}".format), *table.attrs["notes"], sep="\n")
 
 
 if __name__ == "__main__":

@@ -59,33 +59,47 @@ def estimate(
     return edges[[0, 3]], False
 
 
-def pymc_model(errors: list[np.ndarray], bounds: np.ndarray, eta: np.ndarray) -> Any:
-    """Return the term-structure model at given bounds, with nothing but PyMC's own parts."""
+def pymc_model(data: dict[str, np.ndarray]) -> Any:
+    """Return the default model at given bounds and overlap, with nothing but PyMC's own parts.
+
+    `data` holds a fit's constant data and its errors, with their spread as "scale".
+    """
     import pymc as pm
     import pytensor.tensor as pt
 
-    at = np.repeat(np.arange(len(errors)), [len(e) for e in errors])
-    y, scale = (
-        np.concatenate(errors),
-        np.exp(np.mean([np.log(stats.iqr(e) / 1.349) for e in errors])),
-    )
-    below, above = y < bounds[at, 0], y > bounds[at, 1]
-    inside, distance = ~(below | above), np.log1p(np.arange(len(errors)))
-    curves = np.polynomial.legendre.legvander(2 * distance / (distance[-1] or 1) - 1, 4)[:, 1:]
-    curves = (curves - curves.mean(axis=0)) / [1, 1, 4, 9]
+    y, scale = data["errors"], float(data["scale"])
+    lower, upper, past = data["bounds"][:, 0], data["bounds"][:, 3], slice(len(y))
+    below, above = np.flatnonzero(y <= lower), np.flatnonzero(y >= upper)
+    inside = np.flatnonzero((lower < y) & (y < upper))
+
+    def effects(name: str, mean: float, sd: float) -> Any:
+        columns = np.atleast_2d(data[f"{name}_values"])[:, past]
+        return pm.Normal(name, mean, sd, shape=len(columns)) @ columns
+
     with pm.Model() as model:
-        level = pm.StudentT("mu", nu=3, sigma=0.1 * scale, shape=2)
-        profile = pt.exp(curves @ pm.Normal("shape", sigma=[1, 0.2, 0.2, 0.2]))
-        mu = (level[0] + level[1] * curves[:, 0]) * profile
-        sigma = pm.LogNormal("sigma", np.log(scale), 1) * profile
-        gamma = pm.Truncated("gamma", pm.Laplace.dist(1, 0.2), lower=0)
-        nu = pm.Truncated("nu", pm.Gamma.dist(2, 0.1), lower=1)
-        t, left = pm.StudentT.dist(nu), gamma**2 / (1 + gamma**2)
-        z = (y[inside] - mu[at[inside]]) / sigma[at[inside]]
-        middle = pm.logp(t, z * pt.where(z < 0, 1 / gamma, gamma))
-        middle += pt.log(2 / (sigma[at[inside]] * (gamma + 1 / gamma)))
-        low = pt.log(2 * left) + pm.logcdf(t, (bounds[:, 0] - mu) / (sigma * gamma))
-        high = pt.log(2 * (1 - left)) + pm.logcdf(t, (mu - bounds[:, 1]) * gamma / sigma)
-        tails = np.bincount(at, below) * low + np.bincount(at, above) * high
-        pm.Potential("likelihood", middle @ eta[at[inside]] + tails @ eta)
+        level = pm.LogNormal("sigma", np.log(scale), 1)
+        log_sigma = pt.log(level) + effects("sigma_slope", 0, 1) + effects("sigma_bend", 0, 0.5)
+        log_sigma += effects("scale_drivers", 0.5, 0.17)
+        bias = pm.StudentT("mu", nu=3, sigma=0.04 * scale, shape=2) / level
+        lean = bias[0] + bias[1] * data["mu_slope_values"][past]
+        sigma = pt.exp(log_sigma)
+        mu = sigma * (lean + effects("mode_drivers", 0.12, 0.08))
+        gamma = pm.Truncated("gamma", pm.Laplace.dist(1, 0.04), lower=0)
+        nu = pm.Truncated("nu", pm.Gamma.dist(2, 0.05), lower=1)
+
+        t, left, z = pm.StudentT.dist(nu), gamma**2 / (1 + gamma**2), (y - mu) / sigma
+        middle = pm.logp(t, z[inside] * pt.where(z[inside] < 0, 1 / gamma, gamma))
+        middle += pt.log(2 / (gamma + 1 / gamma)) - log_sigma[inside]
+        low = pt.log(2 * left) + pm.logcdf(t, z[below] / gamma)
+        high = pt.log(2 * (1 - left)) + pm.logcdf(t, -z[above] * gamma)
+        power = data["likelihood_power"][0]
+        pm.Potential("likelihood", power * (middle.sum() + low.sum() + high.sum()))
+        summaries = [
+            data["overlap_mode_basis"] @ (mu * data["overlap_precision"]),
+            [pt.log(gamma)],
+            data["overlap_scale_basis"] @ log_sigma,
+            [1 / nu],
+        ]
+        misses = data["overlap_root"] @ pt.concatenate(summaries) - data["overlap_target"]
+        pm.Potential("overlap", data["overlap_lost"] * log_sigma.mean() - misses @ misses / 2)
     return model

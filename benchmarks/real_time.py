@@ -1,110 +1,78 @@
-"""The default fan against the rolling RMSE, in real time, on the UK and Greenbook records.
+"""The default fan against three classical fans, in real time, on 18 records.
 
-python benchmarks/real_time.py [CHECKPOINT_FOLDER [WORKERS]]
+python benchmarks/real_time.py [FOLDER [PASSES]]
 
-The US records need BAYESDENS_DATA. The defaults were chosen on the UK records and on the
-Greenbook's GDP growth; the rest played no part.
+It needs BAYESDENS_DATA. Each of the five PASSES takes every fifth origin, so all five take every
+origin. FOLDER keeps finished passes.
 """
 
 import os
 import sys
 import tempfile
 import warnings
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
+from yardstick import SAMPLING, against, classical, remembered, scored, show
 
 import bayesdens as bd
+from bayesdens.studies.answerable import answerable
 
-SAMPLING = {"seed": 1, "chains": 1, "draws": 400, "tune": 120, "target_accept": 0.8}
+FEWEST, WINDOW, STRIDE = 12, 40, 5
+GREENBOOK = "gRGDP gPGDP UNEMP gPCPI gPCPIX gNGDP gRPCE gRBF gRRES gRGOVF gRGOVSL gIP HSTART"
 
 
 def records() -> dict[str, bd.TrackRecord]:
-    found = {"UK GDP": bd.datasets.uk_gdp(), "UK CPI": bd.datasets.uk_cpi()}
-    if folder := os.environ.get("BAYESDENS_DATA"):
-        us = Path(folder) / "us"
-        for name, variable, stem in (("US GDP", "gRGDP", "routput"), ("US prices", "gPGDP", "p")):
-            releases = us / f"{stem}_first_second_third.xlsx"
-            found[name] = bd.data.read_greenbook(
-                us / "gbweb_row_format.xlsx", variable, outturns=releases
-            )
-    return found
-
-
-def summarised(past: dict[str, bd.Forecast], record: bd.TrackRecord) -> pd.DataFrame:
-    """Return the scores relative to the RMSE fan's, and the coverage, by horizon and in all."""
-    scores = bd.evaluation.common_scores(past, record)
-    hits = pd.DataFrame({k: bd.evaluation.covered(f, record, [0.9])[0.9] for k, f in past.items()})
-    common = pd.concat({"score": scores, "covered": hits.loc[scores.index]}, axis=1)
-    by_horizon = common.groupby([(target - origin).n for origin, target in common.index])
-    table = by_horizon.mean()
-    table.loc["all"] = common.mean()
-    ratios = table["score"].div(table["score", "rmse"], axis=0).drop(columns="rmse")
-    table = pd.concat({"score ratio": ratios, "90% coverage": table["covered"]}, axis=1)
-    table["n", ""] = [*by_horizon.size(), len(common)]
-    return table
-
-
-def compare(name: str, record: bd.TrackRecord, folder: Path, workers: int | None) -> pd.Series:
-    """Print the record's table by horizon, and return its row for all horizons."""
-    models = {"default": bd.CensoredErrors(), "rmse": bd.RollingRMSE()}
-    if name.startswith("UK"):
-        models["separate"] = bd.CensoredErrors(term_structure=False)
-    past = {
-        label: bd.backtest(model, record, workers=workers, checkpoint=folder / label, **SAMPLING)
-        for label, model in models.items()
-    }
-    table = summarised(past, record)
-    origins = past["default"].origins
-    print(
-        f"{name}, {origins[0]} to {origins[-1]}; failed:",
-        *(f.notes["failed"] for f in past.values()),
-    )
-    print(table.round(3).to_string(), flush=True)
-    return table.loc["all"]
-
-
-def others(folder: Path, workers: int | None) -> None:
-    """Print a row for each of eleven more US records, with an expanding and a rolling window."""
-    us, rows = Path(os.environ["BAYESDENS_DATA"]) / "us", {}
+    """Return the records by their institution and variable."""
+    us = Path(os.environ["BAYESDENS_DATA"]) / "us"
     found = {
-        name: bd.data.read_greenbook(us / "gbweb_row_format.xlsx", name, horizons=range(7))
-        for name in ("UNEMP", "gPCPI", "gNGDP", "gRPCE", "gRBF", "gRRES", "gIP", "HSTART")
+        "UK GDP": bd.datasets.uk_gdp().with_outturns("first"),
+        "UK CPI": bd.datasets.uk_cpi().with_outturns("first"),
     }
+    for name in GREENBOOK.split():
+        path = us / "gbweb_row_format.xlsx"
+        found[f"Greenbook {name}"] = bd.data.read_greenbook(path, name, horizons=range(7))
     for name, levels in (("RGDP", "ROUTPUTQvQd"), ("PGDP", "PQvQd")):
         path, outturns = us / f"mean_{name}_level.xlsx", us / f"{levels}.xlsx"
         found[f"SPF {name}"] = bd.data.read_spf_forecasts(path, outturns=outturns)
     found["SPF TBILL"] = bd.data.read_spf_forecasts(us / "Mean_TBILL_Level.xlsx")
-    runs = {
-        "default": (bd.CensoredErrors(), None),
-        "window 40": (bd.CensoredErrors(), 40),
-        "rmse": (bd.RollingRMSE(), None),
-    }
-    for name, record in found.items():
-        options = {"workers": workers, **SAMPLING}
-        past = {
-            label: bd.backtest(model, record, window=w, checkpoint=folder / name / label, **options)
-            for label, (model, w) in runs.items()
-        }
-        rows[name] = summarised(past, record).loc["all"]
-    table = pd.DataFrame(rows).T
-    table.loc["mean"] = table.mean()
-    print(table.round(3).to_string())
+    return found
 
 
-def main(folder: Path, workers: int | None) -> None:
-    rows = {name: compare(name, one, folder / name, workers) for name, one in records().items()}
-    summary = pd.DataFrame(rows).T
-    summary.loc["mean without US prices"] = summary.drop(index="US prices", errors="ignore").mean()
-    print(summary.round(3).to_string(), flush=True)
-    if os.environ.get("BAYESDENS_DATA"):
-        others(folder, workers)
+def rounds(record: bd.TrackRecord, origins: pd.PeriodIndex) -> Iterator[bd.TrackRecord]:
+    """Yield the record as it stood at each origin at which some horizon had enough errors."""
+    for origin in origins:
+        with suppress(bd.InputError):
+            yield answerable(record.as_of(origin), origin, FEWEST, apart=True)
+
+
+def one_pass(record: bd.TrackRecord, offset: int) -> pd.DataFrame:
+    """Return the scores of every fan at every fifth origin. A refusal stops the benchmark."""
+    tables = []
+    for known in rounds(record, record.origins[offset::STRIDE]):
+        fits = {name: model.fit(known) for name, model in classical(WINDOW).items()}
+        fits["default"] = bd.CensoredErrors().fit(known, seed=1, posterior_only=True, **SAMPLING)
+        tables += [scored(f.forecast(joint=False), record).assign(fan=k) for k, f in fits.items()]
+    return pd.concat(tables)
+
+
+def main(folder: Path, passes: int) -> None:
+    found = records()
+    scores: dict[str, list[pd.DataFrame]] = {name: [] for name in found}
+    for done in range(passes):
+        offset = 2 * done % STRIDE
+        for name, record in found.items():
+            make = partial(one_pass, record, offset)
+            scores[name].append(remembered(folder / f"{name} {offset}.parquet", make))
+        print(f"At {done + 1} of every {STRIDE} origins")
+        show({name: against(pd.concat(parts)) for name, parts in scores.items()})
 
 
 if __name__ == "__main__":
-    warnings.filterwarnings("ignore", ".*gave warnings")  # One short chain is enough for a score.
+    warnings.simplefilter("ignore", bd.exceptions.BayesdensWarning)
     with tempfile.TemporaryDirectory() as scratch:
-        main(
-            Path(sys.argv[1] if sys.argv[1:] else scratch),
-            int(sys.argv[2]) if sys.argv[2:] else None,
-        )
+        arguments = dict(enumerate(sys.argv))
+        main(Path(arguments.get(1, scratch)), int(arguments.get(2, STRIDE)))

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from scipy import signal
 
 import bayesdens as bd
 
@@ -39,3 +40,24 @@ def track_record(
         "outturn": np.where(origin + horizon < rounds - 1, outturns[origin + horizon], np.nan),
     }
     return bd.TrackRecord(pd.DataFrame(table)), np.sqrt(np.cumsum(impact**2))
+
+
+def with_covariate(
+    rng: np.random.Generator, rounds: int, *, on_scale: float, on_mode: float
+) -> bd.TrackRecord:
+    """Return three horizons of independent errors that depend on a persistent "stress".
+
+    The log of their sd is `on_scale` times the stress at the origin, whose own sd is one, and their
+    mean is `on_mode` times the stress, in units of that sd.
+    """
+    stress = signal.lfilter([0.6], [1, -0.8], rng.normal(size=rounds + 20))[20:]
+    origins = pd.period_range(end="2024Q4", periods=rounds, freq="Q")
+    origin, horizon = np.divmod(np.arange(rounds * 3), 3)
+    errors = rng.normal(on_mode * stress[origin]) * np.exp(on_scale * stress[origin])
+    table = {
+        "origin": origins[origin],
+        "horizon": horizon,
+        "forecast": -errors,
+        "outturn": np.where(origin + horizon < rounds - 1, 0.0, np.nan),
+    }
+    return bd.TrackRecord(pd.DataFrame(table), covariates=pd.DataFrame({"stress": stress}, origins))
