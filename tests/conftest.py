@@ -12,6 +12,15 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--extended", action="store_true", help="Also run the extended tests.")
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("extended") and not item.config.getoption("--extended"):
+        pytest.skip("It compiles a model of its own: give --extended.")
+
+
 @pytest.fixture(scope="session")
 def data_dir():
     """The folder of publishers' files, which the project may not ship."""

@@ -10,10 +10,18 @@ import bayesdens as bd
 from benchmarks.simulated_errors import track_record
 
 SAMPLING = {"seed": 1, "chains": 1, "draws": 200, "tune": 100, "posterior_only": True}
+#: The censored model with every option that changes its graph away from the default.
+UNUSUAL = bd.CensoredErrors(
+    family="two_piece_normal",
+    region="central",
+    mode="pinned",
+    term_structure=False,
+    priors={"sigma": "Gamma(2, 1) * scale"},
+)
 
 
 def record():
-    return track_record(np.random.default_rng(0), 32, 2)[0]
+    return track_record(np.random.default_rng(0), 32, 3)[0]
 
 
 def revised():
@@ -45,6 +53,8 @@ def risks():
 EXAMPLES = {
     "censored_errors": lambda: (bd.CensoredErrors(), record()),
     "rolling_rmse": lambda: (bd.RollingRMSE(), record()),
+    "rolling_median_error": lambda: (bd.RollingMedianError(), record()),
+    "rolling_quantiles": lambda: (bd.RollingQuantiles(), record()),
     "weighted_skew_errors": lambda: (bd.WeightedSkewErrors(), record()),
     "forecast_updates": lambda: (bd.ForecastUpdates(), revised()),
     "bvar_stochastic": lambda: (bd.BVAR(lags=1), series()),
@@ -74,7 +84,17 @@ def first(forecast):
     return next(iter(forecast.values())) if isinstance(forecast, Mapping) else forecast
 
 
+def _ends(saved):
+    """Return the first and the last density of a fit's forecast, or of a forecast."""
+    forecast = first(saved.forecast() if isinstance(saved, bd.Fit) else saved)
+    return forecast.take([0, len(forecast) - 1][: len(forecast)])
+
+
 def quartiles(saved):
     """Return a few numbers that stand for a fit's forecast, or for a forecast."""
-    forecast = first(saved.forecast() if isinstance(saved, bd.Fit) else saved)
-    return forecast.take([0, len(forecast) - 1][: len(forecast)]).quantiles([0.25, 0.75]).to_numpy()
+    return _ends(saved).quantiles([0.25, 0.75]).to_numpy()
+
+
+def band_edges(saved):
+    """Return the edges of a band of the same densities."""
+    return _ends(saved).bands([0.6])[["lower", "upper"]].to_numpy()
