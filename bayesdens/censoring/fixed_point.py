@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayesdens.censoring.estimation import LOG_GAMMA, LOG_SIGMA, Problem, objective, own_edges
 from bayesdens.censoring.likelihood import LOWER, UPPER
 from bayesdens.censoring.mode import NUDGE, advance, find_mode, ground_at, largest, solve_free
-from bayesdens.censoring.problem import LOG_GAMMA, LOG_SIGMA, Problem, objective, own_edges
 from bayesdens.distributions.base import Array
 from bayesdens.distributions.student_t import inner, jit
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesdens.censoring.problem import LOG_GAMMA, Problem, objective
+from bayesdens.censoring.estimation import LOG_GAMMA, Problem, objective
 from bayesdens.distributions.base import Array
 from bayesdens.distributions.student_t import inner
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 from cyclopts import Parameter
 
-from bayesdens.data.readers.options import ReadOptions
+from bayesdens.data.readers.reading_options import ReadOptions
 from bayesdens.exceptions import InputError
 
 _Several = Parameter(consume_multiple=True, negative=())

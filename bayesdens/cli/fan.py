@@ -6,8 +6,8 @@ from typing import Annotated, Literal
 from cyclopts import Parameter
 
 from bayesdens.cli.inspect import FileOptions
-from bayesdens.cli.options import SEVERAL, ShowOptions
-from bayesdens.data.readers.options import ReadOptions
+from bayesdens.cli.shared_flags import SEVERAL, ShowOptions
+from bayesdens.data.readers.reading_options import ReadOptions
 from bayesdens.exceptions import InputError
 
 _MODEL, _ROUND = Parameter(group="The model"), Parameter(group="This round")

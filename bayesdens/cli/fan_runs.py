@@ -23,8 +23,8 @@ from bayesdens.cli.outputs import (
 )
 from bayesdens.data import datasets
 from bayesdens.data.period_labels import period_labels
-from bayesdens.data.readers.options import ReadOptions
 from bayesdens.data.readers.reading import Reading, record_reading
+from bayesdens.data.readers.reading_options import ReadOptions
 from bayesdens.data.readers.record_files import read_record, read_records
 from bayesdens.data.track_record import TrackRecord
 from bayesdens.data.track_records import TrackRecords
@@ -52,7 +52,7 @@ class _Fitted:
 
 
 @dataclass(frozen=True)
-class _Task:
+class _RecordJob:
     """One record's work. `said` and `cautions` tell of its reading; a joint fit is `fitted`."""
 
     job: FanJob
@@ -90,7 +90,7 @@ def _fit_alone(plan: FanPlan, job: FanJob) -> _Fitted:
     return _Fitted(fit, plan.forecast(job, fit), earlier)
 
 
-def _draw(plan: FanPlan, task: _Task, noted: list[Warning | str]) -> _Drawn:
+def _draw(plan: FanPlan, task: _RecordJob, noted: list[Warning | str]) -> _Drawn:
     job = task.job
     fitted = task.fitted or _fit_alone(plan, job)
     if not job.name:
@@ -103,7 +103,7 @@ def _draw(plan: FanPlan, task: _Task, noted: list[Warning | str]) -> _Drawn:
     return _Drawn(tables, notes, str(fit.health), list(map(str, noted)))
 
 
-def _draw_one_of_many(plan: FanPlan, task: _Task) -> _Drawn:
+def _draw_one_of_many(plan: FanPlan, task: _RecordJob) -> _Drawn:
     try:
         with noting_warnings(show=False) as noted:
             return _draw(plan, task, noted)
@@ -176,7 +176,7 @@ def _draw_many(
     fits = _fit_together(plan, jobs, scratch, failures) if hierarchical else {}
     folders = file_names(names, dots=False)
     tasks = {
-        name: _Task(
+        name: _RecordJob(
             job,
             scratch / folders[name],
             readings[name].summary(name).splitlines(),
@@ -250,5 +250,5 @@ def draw_fans(
         job = plan.job(reading.data)
         print(_round_line(job), flush=True)
         with output_folder(out, inputs) as scratch:
-            drawn = _draw(plan, _Task(job, scratch, said), noted)
+            drawn = _draw(plan, _RecordJob(job, scratch, said), noted)
             print(f"Sampler: {drawn.health}.")

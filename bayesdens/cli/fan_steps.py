@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesdens.cli.options import ShowOptions
 from bayesdens.cli.outputs import file_names, house_style, write_fit, write_outputs
+from bayesdens.cli.shared_flags import ShowOptions
 from bayesdens.data.periods import as_period
-from bayesdens.data.readers.options import ReadOptions
 from bayesdens.data.readers.path_files import as_scenarios, paths_of
+from bayesdens.data.readers.reading_options import ReadOptions
 from bayesdens.data.track_record import TrackRecord
 from bayesdens.exceptions import InputError
 from bayesdens.forecast.bands import LEVELS, as_probabilities

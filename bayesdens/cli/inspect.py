@@ -6,7 +6,7 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
-from bayesdens.data.readers.options import ReadOptions
+from bayesdens.data.readers.reading_options import ReadOptions
 
 FileOptions = Annotated[ReadOptions | None, Parameter(name="*", group="Reading the file")]
 """The annotation that gives a command the readers' options."""

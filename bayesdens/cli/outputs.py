@@ -12,7 +12,7 @@ from typing import Any
 
 import pandas as pd
 
-from bayesdens.cli.options import ShowOptions
+from bayesdens.cli.shared_flags import ShowOptions
 from bayesdens.exceptions import BayesdensWarning, InputError, SamplingWarning
 from bayesdens.files import whole_folder, write_csv
 from bayesdens.forecast.several import ForecastSet

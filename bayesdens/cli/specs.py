@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from bayesdens.cli.options import ShowOptions, SpecOptions
+from bayesdens.cli.shared_flags import ShowOptions, SpecOptions
 from bayesdens.exceptions import DataWarning, EstimationWarning, InputError
 
 if TYPE_CHECKING:

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from bayesdens import storage
+from bayesdens.data.readers.cell_grids import Source, listed
 from bayesdens.data.readers.draw_files import Entries, entries_from, find_forecasts, usable
-from bayesdens.data.readers.grids import Source, listed
-from bayesdens.data.readers.options import TableOptions
-from bayesdens.data.readers.tables import open_book
+from bayesdens.data.readers.headed_tables import open_book
+from bayesdens.data.readers.reading_options import TableOptions
 from bayesdens.distributions.base import Density
 from bayesdens.exceptions import InputError, unknown_name
 from bayesdens.forecast.censoring import Censoring

@@ -10,9 +10,7 @@ from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 from pytensor.tensor import TensorLike, TensorVariable
 
-from bayesdens.censoring.fixed_point import slopes_at, solve
-from bayesdens.censoring.likelihood import LOWER, UPPER
-from bayesdens.censoring.problem import (
+from bayesdens.censoring.estimation import (
     LOG_GAMMA,
     LOG_SIGMA,
     MU,
@@ -20,6 +18,8 @@ from bayesdens.censoring.problem import (
     likelihood_problem,
     spread,
 )
+from bayesdens.censoring.fixed_point import slopes_at, solve
+from bayesdens.censoring.likelihood import LOWER, UPPER
 from bayesdens.compiled import source_key
 from bayesdens.distributions.base import Array
 from bayesdens.exceptions import InputError

@@ -57,7 +57,7 @@ def plot_histogram(
             "call survey.histogram(round)."
         )
     if not isinstance(fits, Mapping):
-        from bayesdens.models.survey.histograms import fit_histogram
+        from bayesdens.models.survey.histogram_fits import fit_histogram
 
         names = [fits] if isinstance(fits, str) else fits
         fits = {_FAMILIES.get(name, name): fit_histogram(histogram, name) for name in names}

@@ -69,4 +69,5 @@ FORMAT_1_TAGS = {f"bayesdens.{module}.{tag}": tag for tag, module in _FORMAT_1_H
 #: but only by importing the whole package.
 HOMES = _FORMAT_1_HOMES | {
     "Sampling": "models.sampling",
+    "SurveyFit": "models.survey.fit",
 }

@@ -10,7 +10,7 @@ from pydantic import Field
 
 from bayesdens.data import TrackRecord
 from bayesdens.data.periods import as_period, dated, frequency_name
-from bayesdens.data.readers.grids import listed
+from bayesdens.data.readers.cell_grids import listed
 from bayesdens.data.track_record import Origin
 from bayesdens.distributions.base import Array
 from bayesdens.exceptions import EstimationWarning, InputError

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from bayesdens.data import TrackRecord
-from bayesdens.data.readers.grids import listed
+from bayesdens.data.readers.cell_grids import listed
 from bayesdens.exceptions import EstimationWarning, InputError
 from bayesdens.models.weighted_skew import WeightedSkewErrors
 from bayesdens.studies.arima_records import arima_record

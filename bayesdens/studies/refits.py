@@ -46,7 +46,7 @@ def draws_behind(fit: Fit, forecast: Any) -> int:
 
 
 @dataclass(frozen=True)
-class _Task:
+class _Refit:
     data: Any
     questions: Questions
     centres: Any
@@ -80,7 +80,7 @@ def refit_each(
         sampling: dict[str, Any] = common | changes
         Sampling(**sampling)
         tasks[label] = model, sampling
-    task = _Task(
+    task = _Refit(
         fit.data, questions, base.groupby(["variable", "target"])["centre"].first().to_dict()
     )
     done: dict[str, Outcome] = {}

@@ -7,7 +7,6 @@ import pandas as pd
 
 from bayesdens import storage
 from bayesdens.data.periods import as_period, as_periods
-from bayesdens.data.readers.options import ReadOptions
 from bayesdens.data.readers.path_files import (
     NamedPath,
     as_scenarios,
@@ -15,6 +14,7 @@ from bayesdens.data.readers.path_files import (
     read_paths,
     the_projection,
 )
+from bayesdens.data.readers.reading_options import ReadOptions
 from bayesdens.data.track_record import TrackRecord
 from bayesdens.data.track_records import TrackRecords
 from bayesdens.exceptions import InputError

@@ -8,7 +8,7 @@ import pytest
 
 import bayesdens as bd
 from bayesdens.cli import main
-from bayesdens.data.readers.options import ReadOptions
+from bayesdens.data.readers.reading_options import ReadOptions
 from bayesdens.data.readers.recognise import recognise
 from bayesdens.exceptions import DataWarning, InputError
 

@@ -7,7 +7,7 @@ from cyclopts import App
 
 from bayesdens import InputError
 from bayesdens.cli.inspect import inspect
-from bayesdens.data.readers.options import ReadOptions
+from bayesdens.data.readers.reading_options import ReadOptions
 from bayesdens.data.readers.recognise import recognise
 
 

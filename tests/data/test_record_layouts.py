@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
 
 import bayesdens as bd
-from bayesdens.data.readers.options import ReadOptions
+from bayesdens.data.readers.reading_options import ReadOptions
 from bayesdens.data.readers.recognise import recognise
 from bayesdens.data.readers.record_files import read_record
 from bayesdens.exceptions import DataWarning, InputError

@@ -9,8 +9,8 @@ from pandas.testing import assert_frame_equal
 
 from bayesdens import InputError, read_track_record
 from bayesdens.data import read_series
-from bayesdens.data.readers import archives, grids, text_files
-from bayesdens.data.readers.tables import read_table
+from bayesdens.data.readers import archives, cell_grids, text_files
+from bayesdens.data.readers.headed_tables import read_table
 from bayesdens.exceptions import DataWarning
 from bayesdens.files import write_csv
 
@@ -193,7 +193,7 @@ def test_parquet_and_frames(tmp_path, small):
 
 
 def test_an_xls_file(data_dir):
-    grid = grids.Book(data_dir / "uk" / "cpiinternet.xls").grid("CPI Forecast")
+    grid = cell_grids.Book(data_dir / "uk" / "cpiinternet.xls").grid("CPI Forecast")
     assert grid.rows[0][0] == "MPC Forecasts of Annual CPI Inflation"
     assert grid.place(399, 55) == "cpiinternet.xls, sheet 'CPI Forecast', cell BD400"
     assert grid.numbers([399], [55]).tolist() == [[1.52]]

@@ -4,8 +4,8 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 
-from bayesdens.data.readers.grids import Book
-from bayesdens.data.readers.options import ReadOptions
+from bayesdens.data.readers.cell_grids import Book
+from bayesdens.data.readers.reading_options import ReadOptions
 from bayesdens.data.readers.refusals import ReadError
 from bayesdens.exceptions import InputError
 

@@ -11,9 +11,9 @@ import pandas as pd
 
 from bayesdens.data.calendar import FOOTNOTE, month_number, read_moment
 from bayesdens.data.frequencies import Frequency
+from bayesdens.data.readers.cell_grids import Address, CellGrid
 from bayesdens.data.readers.cells import as_text, heading_key
 from bayesdens.data.readers.dating import read_periods
-from bayesdens.data.readers.grids import Address, CellGrid
 
 _SEASON_NAMES = (
     "winter hiver invierno inverno vinter",

@@ -8,7 +8,7 @@ import pandas as pd
 from bayesdens.data.calendar import MONTH_NAMES, month_number
 from bayesdens.data.frequencies import Calendar, Frequency, calendar_of
 from bayesdens.data.periods import Where, as_periods
-from bayesdens.data.readers.options import ReadOptions
+from bayesdens.data.readers.reading_options import ReadOptions
 from bayesdens.data.time_stamps import time_stamp
 from bayesdens.exceptions import InputError
 

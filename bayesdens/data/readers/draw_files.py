@@ -11,14 +11,14 @@ import pandas as pd
 from bayesdens.data.faults import first_fault
 from bayesdens.data.horizons import horizons_between
 from bayesdens.data.periods import is_period
+from bayesdens.data.readers.cell_grids import CellGrid, LayoutError, listed
 from bayesdens.data.readers.cells import heading_key, read_horizon, read_number
 from bayesdens.data.readers.date_labels import Labels
-from bayesdens.data.readers.grids import CellGrid, LayoutError, listed
+from bayesdens.data.readers.headed_tables import Table
 from bayesdens.data.readers.headings import SYNONYMS, find_columns, parts_of
 from bayesdens.data.readers.keys import telling_columns
 from bayesdens.data.readers.refusals import and_more, column_option
-from bayesdens.data.readers.rounds import Dates, Horizons, by_horizon, by_target
-from bayesdens.data.readers.tables import Table
+from bayesdens.data.readers.round_dates import Dates, StatedHorizons, by_horizon, by_target
 from bayesdens.exceptions import InputError
 from bayesdens.limits import MAX_DRAWS, check_limit
 
@@ -111,7 +111,9 @@ def _dates(table: Table) -> Dates:
     grid, columns, rounds = table.grid, table.columns, table.labels("origin")
     stated = None
     if "horizon" in columns:
-        stated = Horizons.read(grid, table.labels("horizon"), (table.header, columns["horizon"]))
+        stated = StatedHorizons.read(
+            grid, table.labels("horizon"), (table.header, columns["horizon"])
+        )
     if "target" not in columns and stated is not None:
         return by_horizon(grid, rounds, stated)
     if not columns.keys() & {"target", "date"}:

@@ -12,10 +12,10 @@ import pandas as pd
 from bayesdens.data.calendar import read_moment
 from bayesdens.data.periods import as_period
 from bayesdens.data.readers.bin_labels import read_bin
+from bayesdens.data.readers.cell_grids import CellGrid, LayoutError, Source
 from bayesdens.data.readers.cells import as_text, heading_key, read_number
-from bayesdens.data.readers.grids import CellGrid, LayoutError, Source
-from bayesdens.data.readers.options import TableOptions
-from bayesdens.data.readers.tables import Table, open_book
+from bayesdens.data.readers.headed_tables import Table, open_book
+from bayesdens.data.readers.reading_options import TableOptions
 from bayesdens.data.survey import Survey
 from bayesdens.exceptions import DataWarning, InputError, unknown_name
 

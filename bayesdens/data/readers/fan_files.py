@@ -7,10 +7,10 @@ import pandas as pd
 from bayesdens.data.calendar import read_moment
 from bayesdens.data.faults import first_fault
 from bayesdens.data.periods import as_period, is_period
+from bayesdens.data.readers.cell_grids import CellGrid, LayoutError, Source
 from bayesdens.data.readers.cells import as_text, heading_key
-from bayesdens.data.readers.grids import CellGrid, LayoutError, Source
-from bayesdens.data.readers.options import TableOptions
-from bayesdens.data.readers.tables import SYNONYMS, Table, open_book
+from bayesdens.data.readers.headed_tables import SYNONYMS, Table, open_book
+from bayesdens.data.readers.reading_options import TableOptions
 from bayesdens.exceptions import InputError, unknown_name
 
 type Rates = Literal["market", "constant"]

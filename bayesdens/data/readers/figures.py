@@ -8,13 +8,13 @@ import pandas as pd
 
 from bayesdens.data.horizons import horizons_between, months_in
 from bayesdens.data.period_labels import period_label
+from bayesdens.data.readers.cell_grids import CellGrid
 from bayesdens.data.readers.cells import as_text
 from bayesdens.data.readers.date_labels import Labels
-from bayesdens.data.readers.grids import CellGrid
 from bayesdens.data.readers.outturn_files import Outturns, joined, read_outturns
 from bayesdens.data.readers.plausibility import warn_if_contradicted, warn_if_implausible
 from bayesdens.data.readers.refusals import ReadError, allowance, and_more
-from bayesdens.data.readers.rounds import Dates, last_rounds
+from bayesdens.data.readers.round_dates import Dates, last_rounds
 from bayesdens.data.record_checks import checked_table
 from bayesdens.data.track_record import TrackRecord
 from bayesdens.data.vintages import Vintages

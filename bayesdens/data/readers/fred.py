@@ -7,11 +7,11 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
+from bayesdens.data.readers.cell_grids import CellGrid, LayoutError, Source
 from bayesdens.data.readers.cells import heading_key
-from bayesdens.data.readers.grids import CellGrid, LayoutError, Source
-from bayesdens.data.readers.options import TableOptions
+from bayesdens.data.readers.headed_tables import Table, open_book
+from bayesdens.data.readers.reading_options import TableOptions
 from bayesdens.data.readers.series_files import pick, read_series, series_from
-from bayesdens.data.readers.tables import Table, open_book
 from bayesdens.exceptions import InputError
 
 #: McCracken & Ng's codes: whether to take logs, and how often to difference. 7 starts from growth.

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from bayesdens.data.faults import first_fault
-from bayesdens.data.readers.grids import Book, CellGrid, LayoutError, Source
-from bayesdens.data.readers.options import TableOptions
+from bayesdens.data.readers.cell_grids import Book, CellGrid, LayoutError, Source
+from bayesdens.data.readers.headed_tables import Table, open_book
 from bayesdens.data.readers.outturn_files import Outturns, joined, read_outturns
-from bayesdens.data.readers.tables import Table, open_book
+from bayesdens.data.readers.reading_options import TableOptions
 from bayesdens.data.track_record import TrackRecord
 from bayesdens.data.vintages import Release, Vintages
 from bayesdens.exceptions import InputError, unknown_name

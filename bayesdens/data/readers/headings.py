@@ -4,9 +4,9 @@ import re
 from collections.abc import Collection, Mapping
 from functools import cache
 
+from bayesdens.data.readers.cell_grids import CellGrid
 from bayesdens.data.readers.cells import as_text, heading_key
-from bayesdens.data.readers.grids import CellGrid
-from bayesdens.data.readers.options import NO_COLUMN
+from bayesdens.data.readers.reading_options import NO_COLUMN
 from bayesdens.data.readers.refusals import LayoutError, ReadError, column_option, listed
 from bayesdens.exceptions import unknown_name
 

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from bayesdens.data.readers.cells import as_text
+from bayesdens.data.readers.headed_tables import Table
 from bayesdens.data.readers.headings import is_outturn_label
 from bayesdens.data.readers.refusals import ReadError, allowance, listed
-from bayesdens.data.readers.tables import Table
 
 
 def _combined(keys: np.ndarray, codes: np.ndarray) -> np.ndarray:

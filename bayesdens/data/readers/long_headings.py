@@ -7,9 +7,10 @@ import pandas as pd
 
 from bayesdens.data.calendar import read_moment
 from bayesdens.data.periods import is_period
+from bayesdens.data.readers.cell_grids import CellGrid
 from bayesdens.data.readers.cells import as_text, is_missing, read_number
 from bayesdens.data.readers.date_labels import read_round, split_dates
-from bayesdens.data.readers.grids import CellGrid
+from bayesdens.data.readers.headed_tables import Table
 from bayesdens.data.readers.headings import (
     SYNONYMS,
     check_named_columns,
@@ -19,7 +20,6 @@ from bayesdens.data.readers.headings import (
     no_column,
 )
 from bayesdens.data.readers.refusals import LayoutError, ReadError, column_option, listed
-from bayesdens.data.readers.tables import Table
 from bayesdens.exceptions import InputError
 
 _ROLES = ["origin", "target", "horizon", "forecast", "outturn", "variable"]

@@ -9,12 +9,12 @@ from bayesdens.data.horizons import horizons_between, months_in
 from bayesdens.data.readers.cells import as_text, is_missing, read_horizon, read_number
 from bayesdens.data.readers.date_labels import read_round
 from bayesdens.data.readers.figures import Figures, agreed_outturns, as_vintages
+from bayesdens.data.readers.headed_tables import Table
 from bayesdens.data.readers.headings import column_headed, is_outturn_label, parts_of
 from bayesdens.data.readers.keys import check_one_record
 from bayesdens.data.readers.odd_labels import usable_rounds, usable_targets
 from bayesdens.data.readers.refusals import ReadError, allowance, and_more, column_option
-from bayesdens.data.readers.rounds import Dates, Horizons, by_horizon, by_target
-from bayesdens.data.readers.tables import Table
+from bayesdens.data.readers.round_dates import Dates, StatedHorizons, by_horizon, by_target
 from bayesdens.data.vintages import Vintages
 from bayesdens.exceptions import InputError
 
@@ -84,7 +84,7 @@ def _dated(table: Table) -> tuple[Table, Dates]:
             )
         return table, dates
     heading_cell = table.header, table.columns["horizon"]
-    horizons = Horizons.read(grid, table.labels("horizon"), heading_cell)
+    horizons = StatedHorizons.read(grid, table.labels("horizon"), heading_cell)
     return table, by_horizon(grid, table.labels("origin"), horizons)
 
 

@@ -11,7 +11,7 @@ from bayesdens.data.readers.cells import Number, is_missing, read_number, repair
 from bayesdens.data.readers.refusals import allowance, and_more
 
 if TYPE_CHECKING:
-    from bayesdens.data.readers.grids import Address, CellGrid
+    from bayesdens.data.readers.cell_grids import Address, CellGrid
 
 _DECIMAL_OPTION = "say decimal='.' or ',' (--decimal)"
 _MISSING_CODES = (-999, -9999, -99999)

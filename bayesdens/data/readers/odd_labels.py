@@ -7,8 +7,8 @@ import numpy as np
 
 from bayesdens.data.calendar import read_moment
 from bayesdens.data.frequencies import calendar_of
+from bayesdens.data.readers.cell_grids import CellGrid
 from bayesdens.data.readers.date_labels import Labels, is_aside, read_round
-from bayesdens.data.readers.grids import CellGrid
 from bayesdens.data.readers.refusals import allowance, and_more
 
 _LONG_RUN = re.compile(r"(?i)long(er)?[ _-]?(run|term)\W*|lr")

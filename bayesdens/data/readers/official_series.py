@@ -12,11 +12,11 @@ import pandas as pd
 from bayesdens.data.calendar import read_moment
 from bayesdens.data.faults import first_fault
 from bayesdens.data.periods import as_freq, frequency_name
+from bayesdens.data.readers.cell_grids import Address, CellGrid, LayoutError, Source, listed
 from bayesdens.data.readers.cells import as_text, heading_key, is_missing
-from bayesdens.data.readers.grids import Address, CellGrid, LayoutError, Source, listed
-from bayesdens.data.readers.options import TableOptions
+from bayesdens.data.readers.headed_tables import Table, open_book
+from bayesdens.data.readers.reading_options import TableOptions
 from bayesdens.data.readers.series_files import find_series, series_from
-from bayesdens.data.readers.tables import Table, open_book
 from bayesdens.exceptions import InputError, unknown_name
 
 type Selection = Mapping[str, str | Sequence[str]]

@@ -10,11 +10,11 @@ import pandas as pd
 
 from bayesdens.data.frequencies import calendar_of, describe_frequency
 from bayesdens.data.horizons import months_in, target_ends
+from bayesdens.data.readers.cell_grids import Book, LayoutError, Source
 from bayesdens.data.readers.cells import heading_key
 from bayesdens.data.readers.dating import year_end_of
-from bayesdens.data.readers.grids import Book, LayoutError, Source
 from bayesdens.data.readers.official_series import find_official, frame_from
-from bayesdens.data.readers.options import ReadOptions
+from bayesdens.data.readers.reading_options import ReadOptions
 from bayesdens.data.readers.series_files import find_series, only_series, pick, series_from
 from bayesdens.data.readers.vintage_files import (
     find_releases,

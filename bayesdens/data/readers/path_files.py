@@ -15,10 +15,10 @@ import pandas as pd
 
 from bayesdens.data.period_labels import period_label
 from bayesdens.data.periods import as_period, as_periods
+from bayesdens.data.readers.cell_grids import Book, CellGrid, LayoutError, Source, listed
 from bayesdens.data.readers.cells import as_text, heading_key, is_missing, read_number
-from bayesdens.data.readers.grids import Book, CellGrid, LayoutError, Source, listed
-from bayesdens.data.readers.options import ReadOptions
-from bayesdens.data.readers.tables import SYNONYMS
+from bayesdens.data.readers.headed_tables import SYNONYMS
+from bayesdens.data.readers.reading_options import ReadOptions
 from bayesdens.exceptions import InputError
 
 _ROLES = {
@@ -47,7 +47,7 @@ class NamedPath:
 
 
 @dataclass(frozen=True)
-class _Lines:
+class _TargetLines:
     """A grid turned, if need be, so that each target has a line."""
 
     grid: CellGrid
@@ -78,22 +78,24 @@ class _Lines:
         )
 
 
-def _locate(grid: CellGrid, is_target: Callable[[object], bool]) -> tuple[_Lines, int, int] | None:
+def _locate(
+    grid: CellGrid, is_target: Callable[[object], bool]
+) -> tuple[_TargetLines, int, int] | None:
     """Return the grid with a line for each target, the targets' field, and their first line."""
     rows = list(islice(grid.filled(), _TOP))
     for role in ("target", "date"):
         for row, below in pairwise(rows):
             for column, cell in enumerate(grid.rows[row]):
                 if _ROLES.get(heading_key(cell)) == role and is_target(grid.rows[below][column]):
-                    return _Lines(grid, False), column, below
+                    return _TargetLines(grid, False), column, below
     found = np.array([[is_target(cell) for cell in grid.rows[row]] for row in rows], dtype=bool)
     if not found.any():
         return None
     if found.sum(axis=1).max() > found.sum(axis=0).max():
         best = found.sum(axis=1).argmax()
-        return _Lines(grid, True), rows[best], int(found[best].argmax())
+        return _TargetLines(grid, True), rows[best], int(found[best].argmax())
     best = found.sum(axis=0).argmax()
-    return _Lines(grid, False), int(best), rows[found[:, best].argmax()]
+    return _TargetLines(grid, False), int(best), rows[found[:, best].argmax()]
 
 
 def _paths(

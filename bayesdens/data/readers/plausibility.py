@@ -5,7 +5,7 @@ import pandas as pd
 
 from bayesdens.data.horizons import months_in
 from bayesdens.data.period_labels import period_label
-from bayesdens.data.readers.grids import CellGrid
+from bayesdens.data.readers.cell_grids import CellGrid
 from bayesdens.data.track_record import TrackRecord
 
 #: The most years that anyone forecasts ahead, by the months in a target.

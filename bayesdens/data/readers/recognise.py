@@ -13,20 +13,20 @@ import pandas as pd
 
 from bayesdens.data.horizons import horizons_between
 from bayesdens.data.readers.advice import advising
+from bayesdens.data.readers.cell_grids import Book, CellGrid, LayoutError, Source, listed
 from bayesdens.data.readers.draw_files import entries_from, find_evident_forecasts, usable
 from bayesdens.data.readers.ecb_spf import ecb_table, find_ecb_spf, round_of
 from bayesdens.data.readers.fan_files import fan_parameters_from
 from bayesdens.data.readers.fred import database_from, find_database
-from bayesdens.data.readers.grids import Book, CellGrid, LayoutError, Source, listed
+from bayesdens.data.readers.headed_tables import Table, find_columns
 from bayesdens.data.readers.long_headings import find_long, why_not_long
 from bayesdens.data.readers.official_series import find_official, frame_from
-from bayesdens.data.readers.options import ReadOptions
 from bayesdens.data.readers.reading import Reading, span
+from bayesdens.data.readers.reading_options import ReadOptions
 from bayesdens.data.readers.record_layouts import FoundRecord, find_published_record, find_record
 from bayesdens.data.readers.series_files import find_series, series_from
 from bayesdens.data.readers.stacked_tables import stacked_tables
 from bayesdens.data.readers.survey_files import find_survey, survey_from
-from bayesdens.data.readers.tables import Table, find_columns
 from bayesdens.data.readers.us_spf import BINS, find_us_spf, us_spf_from
 from bayesdens.data.readers.vintage_files import (
     find_evident_vintages,

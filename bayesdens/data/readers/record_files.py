@@ -10,18 +10,18 @@ from typing import Any, Unpack
 import pandas as pd
 
 from bayesdens.data.readers.advice import advising
-from bayesdens.data.readers.grids import Book, Source
+from bayesdens.data.readers.cell_grids import Book, Source
+from bayesdens.data.readers.headed_tables import open_book
 from bayesdens.data.readers.headings import column_headed
 from bayesdens.data.readers.keys import split_by
 from bayesdens.data.readers.long_headings import no_outturns
-from bayesdens.data.readers.options import ReadOptions, RecordOptions, texts
 from bayesdens.data.readers.orientation import Side
 from bayesdens.data.readers.outturn_files import Outturns, outturns_in
 from bayesdens.data.readers.reading import Reading
+from bayesdens.data.readers.reading_options import ReadOptions, RecordOptions, texts
 from bayesdens.data.readers.recognise import other_kind
 from bayesdens.data.readers.record_layouts import FoundRecord, SeveralTablesError, find_record
 from bayesdens.data.readers.refusals import LayoutError, ReadError, listed
-from bayesdens.data.readers.tables import open_book
 from bayesdens.data.readers.vintage_files import find_evident_vintages, find_releases
 from bayesdens.data.readers.wide_headings import WideTable
 from bayesdens.data.track_record import TrackRecord

@@ -3,9 +3,10 @@
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
+from bayesdens.data.readers.cell_grids import CellGrid
 from bayesdens.data.readers.figures import record_from
 from bayesdens.data.readers.greenbook import find_greenbook, greenbook_from
-from bayesdens.data.readers.grids import CellGrid
+from bayesdens.data.readers.headed_tables import Table
 from bayesdens.data.readers.headings import is_outturn_label, no_column
 from bayesdens.data.readers.long_headings import find_long, why_not_long
 from bayesdens.data.readers.long_records import read_long
@@ -14,7 +15,6 @@ from bayesdens.data.readers.reading import Reading, record_reading
 from bayesdens.data.readers.refusals import LayoutError, ReadError, listed
 from bayesdens.data.readers.spf_forecasts import find_spf_forecasts, spf_forecasts_from
 from bayesdens.data.readers.stacked_tables import only_rows, stacked_tables
-from bayesdens.data.readers.tables import Table
 from bayesdens.data.readers.vintage_files import find_evident_vintages
 from bayesdens.data.readers.wide_headings import WideTable, find_wide
 from bayesdens.data.readers.wide_records import read_wide, titles

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from bayesdens.data.calendar import read_moment
+from bayesdens.data.readers.cell_grids import CellGrid
 from bayesdens.data.readers.cells import as_text
 from bayesdens.data.readers.date_labels import SEASONS, Labels, Numbered, Season, read_round
-from bayesdens.data.readers.grids import CellGrid
 
 _YEAR_AND_NUMBER = re.compile(r"(\d{4})[-:/ ]?0?([1-8])|0?([1-8])[-/.](\d{4})")
 

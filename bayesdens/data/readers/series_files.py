@@ -8,19 +8,19 @@ import pandas as pd
 
 from bayesdens.data.calendar import read_moment
 from bayesdens.data.periods import check_not_finer, dated, is_period
+from bayesdens.data.readers.cell_grids import CellGrid, LayoutError, Source, listed
 from bayesdens.data.readers.cells import as_text, heading_key, is_missing, read_number
 from bayesdens.data.readers.date_labels import split_dates
-from bayesdens.data.readers.grids import CellGrid, LayoutError, Source, listed
-from bayesdens.data.readers.keys import telling_columns
-from bayesdens.data.readers.options import TableOptions
-from bayesdens.data.readers.refusals import column_option
-from bayesdens.data.readers.tables import (
+from bayesdens.data.readers.headed_tables import (
     SYNONYMS,
     Table,
     check_named_columns,
     find_columns,
     open_book,
 )
+from bayesdens.data.readers.keys import telling_columns
+from bayesdens.data.readers.reading_options import TableOptions
+from bayesdens.data.readers.refusals import column_option
 from bayesdens.exceptions import InputError, unknown_name
 
 _UNITS = re.compile(r"[(\[].*[)\]]|%.*|per ?cent.*|index|units?", re.IGNORECASE)

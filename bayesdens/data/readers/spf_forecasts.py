@@ -6,10 +6,10 @@ from typing import Any, Literal, Unpack
 import numpy as np
 import pandas as pd
 
-from bayesdens.data.readers.grids import CellGrid, LayoutError, Source
-from bayesdens.data.readers.options import TableOptions
+from bayesdens.data.readers.cell_grids import CellGrid, LayoutError, Source
+from bayesdens.data.readers.headed_tables import Table, open_book
 from bayesdens.data.readers.outturn_files import Outturns, joined, read_outturns
-from bayesdens.data.readers.tables import Table, open_book
+from bayesdens.data.readers.reading_options import TableOptions
 from bayesdens.data.track_record import TrackRecord
 from bayesdens.data.vintages import Release, Vintages
 from bayesdens.exceptions import InputError, unknown_name

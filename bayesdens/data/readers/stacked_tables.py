@@ -3,9 +3,9 @@
 from dataclasses import replace
 
 from bayesdens.data.periods import is_period
+from bayesdens.data.readers.cell_grids import CellGrid
 from bayesdens.data.readers.cells import as_text, read_number
 from bayesdens.data.readers.date_labels import read_round
-from bayesdens.data.readers.grids import CellGrid
 from bayesdens.data.readers.headings import is_outturn_label
 
 

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from bayesdens.data.readers.bin_labels import read_bin
+from bayesdens.data.readers.cell_grids import CellGrid, LayoutError, Source
 from bayesdens.data.readers.cells import as_text, is_missing
-from bayesdens.data.readers.grids import CellGrid, LayoutError, Source
-from bayesdens.data.readers.options import TableOptions
-from bayesdens.data.readers.tables import SYNONYMS, Table, open_book
+from bayesdens.data.readers.headed_tables import SYNONYMS, Table, open_book
+from bayesdens.data.readers.reading_options import TableOptions
 from bayesdens.data.survey import Survey
 
 _SYNONYMS = {

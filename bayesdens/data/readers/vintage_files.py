@@ -10,10 +10,10 @@ import pandas as pd
 from bayesdens.data.calendar import Moment, read_moment
 from bayesdens.data.faults import first_fault
 from bayesdens.data.periods import as_periods, dated, is_period
+from bayesdens.data.readers.cell_grids import CellGrid, LayoutError, Source
 from bayesdens.data.readers.cells import as_text, is_missing
-from bayesdens.data.readers.grids import CellGrid, LayoutError, Source
-from bayesdens.data.readers.options import TableOptions
-from bayesdens.data.readers.tables import SYNONYMS, Table, find_columns, open_book
+from bayesdens.data.readers.headed_tables import SYNONYMS, Table, find_columns, open_book
+from bayesdens.data.readers.reading_options import TableOptions
 from bayesdens.data.vintages import RELEASES, Vintages
 from bayesdens.exceptions import InputError
 

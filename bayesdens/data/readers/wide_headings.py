@@ -6,6 +6,7 @@ from itertools import islice
 
 from bayesdens.data.calendar import read_moment
 from bayesdens.data.periods import is_period
+from bayesdens.data.readers.cell_grids import CellGrid
 from bayesdens.data.readers.cells import as_text, heading_key, read_horizon, read_number
 from bayesdens.data.readers.date_labels import (
     is_part_of_a_year,
@@ -13,7 +14,7 @@ from bayesdens.data.readers.date_labels import (
     read_round,
     split_dates,
 )
-from bayesdens.data.readers.grids import CellGrid
+from bayesdens.data.readers.headed_tables import Table
 from bayesdens.data.readers.headings import (
     SYNONYMS,
     check_named_columns,
@@ -21,7 +22,6 @@ from bayesdens.data.readers.headings import (
     is_outturn_label,
     named_columns,
 )
-from bayesdens.data.readers.tables import Table
 
 # As in gdp_h0, gdp_h1 or "CPI t+1".
 _AFTER_A_NAME = re.compile(r"(?i)([^\W\d].*?)[ _.]((?:h|[tyq] ?\+)[ _]?\d\d?|t)")

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from bayesdens.data.horizons import horizons_between
+from bayesdens.data.readers.cell_grids import CellGrid
 from bayesdens.data.readers.cells import as_text, heading_key
 from bayesdens.data.readers.date_labels import Labels
 from bayesdens.data.readers.figures import Figures, agreed_outturns
-from bayesdens.data.readers.grids import CellGrid
+from bayesdens.data.readers.headed_tables import Table
 from bayesdens.data.readers.headings import (
     SYNONYMS,
     column_headed,
@@ -21,8 +22,8 @@ from bayesdens.data.readers.headings import (
 )
 from bayesdens.data.readers.keys import check_one_record
 from bayesdens.data.readers.odd_labels import misplaced_rounds, usable_rounds, usable_targets
-from bayesdens.data.readers.options import NO_COLUMN
 from bayesdens.data.readers.orientation import Side, evidence_for_down, like_vintages
+from bayesdens.data.readers.reading_options import NO_COLUMN
 from bayesdens.data.readers.refusals import (
     LayoutError,
     ReadError,
@@ -31,8 +32,13 @@ from bayesdens.data.readers.refusals import (
     column_option,
     listed,
 )
-from bayesdens.data.readers.rounds import Dates, Horizons, back_from_target, by_horizon, by_target
-from bayesdens.data.readers.tables import Table
+from bayesdens.data.readers.round_dates import (
+    Dates,
+    StatedHorizons,
+    back_from_target,
+    by_horizon,
+    by_target,
+)
 from bayesdens.data.readers.wide_headings import WideTable
 from bayesdens.exceptions import InputError
 
@@ -108,7 +114,7 @@ def read_wide(wide: WideTable) -> Figures:
         dates = by_target(grid, rounds, across)
     else:
         date = back_from_target if backwards else by_horizon
-        dates = date(grid, rounds, Horizons.read(grid, across))
+        dates = date(grid, rounds, StatedHorizons.read(grid, across))
     keep = ~np.isnan(values)
     keep &= _sound_rows(grid, rows.labels, dates, keep, backwards=backwards)[:, None]
     keys = (dates.days if backwards else dates.targets.asi8)[: values.shape[1]]

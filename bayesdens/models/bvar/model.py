@@ -222,7 +222,7 @@ class BVAR(BayesianModel[BVARFit]):
         """Whiten the coefficients: lags are nearly collinear, which NUTS alone cannot undo."""
         from scipy import sparse
 
-        from bayesdens.models.inference.compiled import compile_model
+        from bayesdens.models.inference.compiled_model import compile_model
         from bayesdens.models.inference.nuts import NutsSettings
 
         compiled, design = compile_model(graph), self._design(data)

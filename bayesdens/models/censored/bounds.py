@@ -20,11 +20,11 @@ from bayesdens.censoring.likelihood import LOWER, UPPER, Terms, censored_terms, 
 from bayesdens.distributions.base import Array
 from bayesdens.exceptions import EstimationWarning, InputError
 from bayesdens.models.censored.design import Design
+from bayesdens.models.censored.fit_tables import ERROR_COLUMNS
 from bayesdens.models.censored.mode_search import LogDensity, ModeSearch
 from bayesdens.models.censored.observations import at_their_bounds, fingerprint
 from bayesdens.models.censored.overlap import Shapes, Weighing, directions_of
-from bayesdens.models.censored.tables import ERROR_COLUMNS
-from bayesdens.models.inference.compiled import compile_model
+from bayesdens.models.inference.compiled_model import compile_model
 from bayesdens.models.inference.marks import LIKELIHOOD
 from bayesdens.models.tempering import likelihood_powers
 from bayesdens.ops.censored_two_piece import CensoredTwoPieceRV

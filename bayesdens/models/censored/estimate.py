@@ -12,16 +12,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from bayesdens.censoring.estimation import likelihood_problem, objective, parameters, spread
 from bayesdens.censoring.fixed_point import DIVERGENT_GAMMA, solve
 from bayesdens.censoring.likelihood import LOWER, UPPER, censored_shares
-from bayesdens.censoring.problem import likelihood_problem, objective, parameters, spread
 from bayesdens.data.track_record import Origin, TrackRecord
 from bayesdens.distributions.base import Array
 from bayesdens.distributions.two_piece import TwoPiece
 from bayesdens.exceptions import EstimationWarning, InputError
 from bayesdens.forecast.core import Forecast
+from bayesdens.models.censored.fit_tables import ERROR_COLUMNS, censored_table
 from bayesdens.models.censored.rounding import cleaned, ties_among
-from bayesdens.models.censored.tables import ERROR_COLUMNS, censored_table
 from bayesdens.models.error_table import Sample, samples_of
 from bayesdens.models.lead_times import nearest_fitted
 from bayesdens.models.projections import Points, projection_of

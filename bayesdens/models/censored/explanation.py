@@ -13,7 +13,7 @@ from bayesdens.distributions.two_piece import TwoPiece
 from bayesdens.exceptions import InputError
 from bayesdens.forecast.core import Forecast
 from bayesdens.models.censored.drivers import MODE_DRIVERS, SCALE_DRIVERS
-from bayesdens.models.censored.tables import ERROR_COLUMNS
+from bayesdens.models.censored.fit_tables import ERROR_COLUMNS
 
 if TYPE_CHECKING:
     from bayesdens.models.censored.fit import CensoredFit

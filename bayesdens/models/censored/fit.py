@@ -19,7 +19,7 @@ from bayesdens.forecast.mixture import Mixture
 from bayesdens.forecast.several import ForecastSet
 from bayesdens.models.censored import explanation
 from bayesdens.models.censored.exact_hits import WithExactHits
-from bayesdens.models.censored.tables import ERROR_COLUMNS, known_at_fan
+from bayesdens.models.censored.fit_tables import ERROR_COLUMNS, known_at_fan
 from bayesdens.models.error_paths import error_copula
 from bayesdens.models.fit import Fit
 from bayesdens.models.inference.power_scaling import PowerScaling
@@ -201,7 +201,7 @@ class CensoredFit(Fit):
 
     def _fans_at(self, rounds: Mapping[str, Projection]) -> dict[str, _Fan]:
         """Return the fans at other rounds, by putting the draws through the model again."""
-        from bayesdens.models.inference.compiled import compile_model
+        from bayesdens.models.inference.compiled_model import compile_model
 
         if self.part is not None:
             raise InputError(

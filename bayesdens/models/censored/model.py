@@ -18,7 +18,7 @@ from bayesdens.models.censored.design import Design, Errors, design_of
 from bayesdens.models.censored.drivers import MODE_DRIVERS, SCALE_DRIVERS
 from bayesdens.models.censored.estimate import CensoredEstimate, estimate
 from bayesdens.models.censored.fit import CensoredFit
-from bayesdens.models.censored.tables import fit_tables
+from bayesdens.models.censored.fit_tables import fit_tables
 from bayesdens.models.error_table import MIN_ERRORS, as_errors
 from bayesdens.models.inference.marks import mark_prior
 from bayesdens.models.inference.nuts import NutsSettings

@@ -39,14 +39,14 @@ class CensoredScaling(PowerScaling):
 
     @cached_property
     def _positions(self) -> Array:
-        from bayesdens.models.inference.compiled import compile_model
+        from bayesdens.models.inference.compiled_model import compile_model
 
         compiled = compile_model(self._graph)
         draws = {name: self.fit.draws(name) for name in compiled.slices}
         return compiled.positions(draws, [len(self.terms[LIKELIHOOD])])
 
     def _log_likelihood(self, powers: Mapping[str, float]) -> Array:
-        from bayesdens.models.inference.compiled import compile_model
+        from bayesdens.models.inference.compiled_model import compile_model
 
         self._settle(powers)
         _, totals = compile_model(self._graph).record(self._positions)

@@ -10,7 +10,7 @@ import pandas as pd
 from bayesdens.distributions.base import Array
 from bayesdens.exceptions import InputError, unknown_name
 from bayesdens.models.error_table import MIN_ERRORS, ErrorData, as_errors, samples_of
-from bayesdens.models.weighted_skew.likelihood import maximise, maximum_likelihood
+from bayesdens.models.weighted_skew.batch_likelihood import maximise, maximum_likelihood
 from bayesdens.models.weighted_skew.policy import twin_responses
 from bayesdens.models.weighted_skew.space import PAPER, WeightedSkewSpace, typical_size
 

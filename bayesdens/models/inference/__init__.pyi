@@ -1,5 +1,5 @@
-from .compiled import CompiledModel as CompiledModel
-from .compiled import compile_model as compile_model
+from .compiled_model import CompiledModel as CompiledModel
+from .compiled_model import compile_model as compile_model
 from .marks import LIKELIHOOD as LIKELIHOOD
 from .marks import TOTAL_LIKELIHOOD as TOTAL_LIKELIHOOD
 from .marks import label as label

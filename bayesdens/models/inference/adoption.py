@@ -10,7 +10,7 @@ import xarray as xr
 
 from bayesdens.distributions.base import Array
 from bayesdens.exceptions import InputError, unknown_name
-from bayesdens.models.inference.compiled import compile_model
+from bayesdens.models.inference.compiled_model import compile_model
 from bayesdens.models.inference.posteriors import (
     draws_of,
     observed_values,

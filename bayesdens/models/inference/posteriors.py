@@ -15,7 +15,7 @@ from pytensor.graph.replace import clone_replace
 
 from bayesdens.distributions.base import Array
 from bayesdens.exceptions import InputError
-from bayesdens.models.inference.compiled import compile_model, role_of
+from bayesdens.models.inference.compiled_model import compile_model, role_of
 from bayesdens.models.inference.marks import LIKELIHOOD, LIKELIHOOD_POWER, TOTAL_LIKELIHOOD
 from bayesdens.models.inference.nuts import NutsSettings, run_nuts
 from bayesdens.models.inference.tree import make_tree

@@ -9,9 +9,9 @@ import numpy as np
 from bayesdens.distributions.base import Array
 from bayesdens.exceptions import InputError
 from bayesdens.models.survey import losses
-from bayesdens.models.survey.results import SurveyEstimate
+from bayesdens.models.survey.fit import SurveyEstimate
 from bayesdens.models.survey.rounds import Rounds
-from bayesdens.models.survey.weights import (
+from bayesdens.models.survey.year_weights import (
     AD_HOC,
     ALMON,
     QUARTERS,

@@ -12,7 +12,7 @@ from bayesdens.distributions.base import Array
 from bayesdens.models.inference import LIKELIHOOD, label, mark_prior, temper
 from bayesdens.models.survey.losses import TINY, at_outturns, mix
 from bayesdens.models.survey.rounds import Rounds
-from bayesdens.models.survey.weights import ALMON, QUARTERS
+from bayesdens.models.survey.year_weights import ALMON, QUARTERS
 
 if TYPE_CHECKING:
     from bayesdens.models.survey.model import SurveyCombination

@@ -15,9 +15,9 @@ from bayesdens.models.base import BayesianModel, GroupLayout, Sampling
 from bayesdens.models.inference import NutsSettings, make_tree
 from bayesdens.models.priors import Prior
 from bayesdens.models.survey.estimator import estimate_weights, overlap_power, training_rows
-from bayesdens.models.survey.histograms import FamilyName
+from bayesdens.models.survey.fit import SurveyEstimate, SurveyFit
+from bayesdens.models.survey.histogram_fits import FamilyName
 from bayesdens.models.survey.losses import LossName
-from bayesdens.models.survey.results import SurveyEstimate, SurveyFit
 from bayesdens.models.survey.rounds import Rounds
 from bayesdens.models.tempering import Tempering
 

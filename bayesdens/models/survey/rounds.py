@@ -17,7 +17,7 @@ from bayesdens.forecast.core import Forecast
 from bayesdens.forecast.linear_pool import LinearPool, PoolDraws
 from bayesdens.limits import check_count
 from bayesdens.models.pooling.units import warn_of_outturn_units
-from bayesdens.models.survey.histograms import fit_histograms
+from bayesdens.models.survey.histogram_fits import fit_histograms
 from bayesdens.storage import Storable
 
 YEARS = ("current year", "next year")

@@ -15,7 +15,7 @@ from bayesdens.distributions.weighted_skew import WeightedSkew
 from bayesdens.models.error_table import Sample
 from bayesdens.models.inference.marks import LIKELIHOOD
 from bayesdens.models.tempering import likelihood_powers
-from bayesdens.models.weighted_skew.likelihood import maximum_likelihood, pointwise
+from bayesdens.models.weighted_skew.batch_likelihood import maximum_likelihood, pointwise
 from bayesdens.models.weighted_skew.policy import twin_responses
 from bayesdens.models.weighted_skew.space import DOMAIN, PAPER, WeightedSkewSpace, typical_size
 
@@ -116,7 +116,7 @@ class Horizon:
 
 
 @dataclass(frozen=True)
-class Horizons:
+class AllHorizons:
     """All the horizons of a fit, with their errors end to end as one list of observations."""
 
     each: tuple[Horizon, ...]

@@ -10,7 +10,7 @@ import numpy as np
 from bayesdens.distributions.base import Array
 from bayesdens.models.base import Sampling
 from bayesdens.models.inference.marks import TOTAL_LIKELIHOOD
-from bayesdens.models.weighted_skew.horizon import Horizons
+from bayesdens.models.weighted_skew.horizon import AllHorizons
 from bayesdens.models.weighted_skew.independence_chain import run_chain
 from bayesdens.progress import progress_bar
 
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from xarray import DataTree
 
 
-def _tree(horizons: Horizons, groups: Mapping[str, Mapping[str, Array]]) -> DataTree:
+def _tree(horizons: AllHorizons, groups: Mapping[str, Mapping[str, Array]]) -> DataTree:
     from bayesdens.models.inference import make_tree
 
     dims = dict.fromkeys(groups["posterior"], ("horizon",))
@@ -27,7 +27,7 @@ def _tree(horizons: Horizons, groups: Mapping[str, Mapping[str, Array]]) -> Data
     return make_tree(groups, dims=dims, coords=horizons.coords, labels=labels)
 
 
-def metropolis_draws(horizons: Horizons, sampling: Sampling) -> DataTree:
+def metropolis_draws(horizons: AllHorizons, sampling: Sampling) -> DataTree:
     """Return the tree that NUTS would. The horizons share no parameter, so each has its chains."""
 
     def by_chain(blocks: Sequence[Array]) -> Array:
@@ -56,7 +56,7 @@ def metropolis_draws(horizons: Horizons, sampling: Sampling) -> DataTree:
     return _tree(horizons, groups)
 
 
-def independent_prior_draws(horizons: Horizons, draws: int, seed: int) -> DataTree:
+def independent_prior_draws(horizons: AllHorizons, draws: int, seed: int) -> DataTree:
     """Return draws from the prior, shaped as a posterior with one chain."""
     rng = np.random.default_rng(seed)
     each = [one.prior_values(draws, rng) for one in horizons.each]

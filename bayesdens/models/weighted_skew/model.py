@@ -23,11 +23,11 @@ from bayesdens.models.priors import Prior
 from bayesdens.models.separate_fits import OneRecordAtATime
 from bayesdens.models.tempering import Tempering
 from bayesdens.models.tied_errors import Rounding
+from bayesdens.models.weighted_skew.batch_likelihood import pointwise
 from bayesdens.models.weighted_skew.distance import HELLINGER
 from bayesdens.models.weighted_skew.estimate import DistanceEstimate, Estimator, estimate
 from bayesdens.models.weighted_skew.fit import WeightedSkewFit, family_of
-from bayesdens.models.weighted_skew.horizon import Horizon, Horizons
-from bayesdens.models.weighted_skew.likelihood import pointwise
+from bayesdens.models.weighted_skew.horizon import AllHorizons, Horizon
 from bayesdens.models.weighted_skew.metropolis import independent_prior_draws, metropolis_draws
 from bayesdens.models.weighted_skew.policy import measures
 from bayesdens.models.weighted_skew.space import DOMAIN, PAPER
@@ -158,9 +158,9 @@ class WeightedSkewErrors(OneRecordAtATime[WeightedSkewFit], BayesianModel[Weight
             sample.require(MIN_ERRORS)
         return fitted, known
 
-    def _horizons(self, data: ErrorData, powers: Mapping[str, float] | None = None) -> Horizons:
+    def _horizons(self, data: ErrorData, powers: Mapping[str, float] | None = None) -> AllHorizons:
         each = tuple(Horizon(self, one, powers or {}) for one in self._samples(data)[0])
-        return Horizons(each, getattr(data, "target_style", None))
+        return AllHorizons(each, getattr(data, "target_style", None))
 
     def build(self, data: ErrorData) -> pm.Model:
         """Return the PyMC model of `data`.

@@ -5,11 +5,11 @@ import pymc as pm
 
 from bayesdens.distributions.weighted_skew_pymc import WeightedSkewNormal
 from bayesdens.models.inference import label, temper
-from bayesdens.models.weighted_skew.horizon import Horizons
+from bayesdens.models.weighted_skew.horizon import AllHorizons
 from bayesdens.models.weighted_skew.space import DOMAIN
 
 
-def skew_model(horizons: Horizons) -> pm.Model:
+def skew_model(horizons: AllHorizons) -> pm.Model:
     """Return the model: each horizon's priors, then the tempered likelihood."""
     options, scales = horizons.model, np.array([one.scale for one in horizons.each])
     with pm.Model(coords=horizons.coords) as model:

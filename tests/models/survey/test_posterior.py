@@ -8,7 +8,7 @@ import bayesdens as bd
 from bayesdens.models import SurveyCombination
 from bayesdens.models.survey import losses
 from bayesdens.models.survey.estimator import overlap_power, training_rows
-from bayesdens.models.survey.weights import almon_weights
+from bayesdens.models.survey.year_weights import almon_weights
 
 pytestmark = pytest.mark.slow
 

@@ -13,7 +13,7 @@ from bayesdens.exceptions import InputError
 from bayesdens.forecast.core import Forecast
 from bayesdens.models.fit import Fit
 from bayesdens.models.survey.rounds import Rounds
-from bayesdens.models.survey.weights import QUARTERS
+from bayesdens.models.survey.year_weights import QUARTERS
 
 if TYPE_CHECKING:
     from bayesdens.models.survey.model import SurveyCombination

@@ -1,7 +1,7 @@
 """Any table file as grids of cells that know their addresses.
 
 This is the one way into a file. A reader of an unusual layout works on a `CellGrid`; a table with
-one row of headings is easier through `bayesdens.data.readers.tables`.
+one row of headings is easier through `bayesdens.data.readers.headed_tables`.
 """
 
 import copy
@@ -25,7 +25,7 @@ from bayesdens.data.readers.cells import as_text, heading_key, read_number
 from bayesdens.data.readers.dating import read_periods
 from bayesdens.data.readers.frames import FrameRows
 from bayesdens.data.readers.number_blocks import read_block
-from bayesdens.data.readers.options import ReadOptions
+from bayesdens.data.readers.reading_options import ReadOptions
 from bayesdens.data.readers.refusals import LayoutError as LayoutError
 from bayesdens.data.readers.refusals import ReadError
 from bayesdens.data.readers.refusals import listed as listed

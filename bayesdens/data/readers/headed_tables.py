@@ -12,9 +12,9 @@ import pandas as pd
 
 from bayesdens.data.calendar import read_moment
 from bayesdens.data.frequencies import Frequency
+from bayesdens.data.readers.cell_grids import Book, CellGrid, Source
 from bayesdens.data.readers.cells import as_text, heading_key, is_missing, read_number
 from bayesdens.data.readers.date_labels import Labels, joined_label, read_round
-from bayesdens.data.readers.grids import Book, CellGrid, Source
 from bayesdens.data.readers.headings import SYNONYMS as SYNONYMS
 from bayesdens.data.readers.headings import (
     Synonyms,
@@ -24,7 +24,7 @@ from bayesdens.data.readers.headings import (
     no_column,
     parts_of,
 )
-from bayesdens.data.readers.options import ReadOptions, TableOptions
+from bayesdens.data.readers.reading_options import ReadOptions, TableOptions
 from bayesdens.data.readers.refusals import LayoutError, allowance, and_more, listed
 from bayesdens.exceptions import InputError, unknown_name
 

@@ -11,10 +11,10 @@ from bayesdens.data.calendar import Moment, read_moment
 from bayesdens.data.frequencies import Calendar, as_freq, calendar_of, frequency_name
 from bayesdens.data.horizons import months_in
 from bayesdens.data.period_labels import label_style
+from bayesdens.data.readers.cell_grids import Address, CellGrid
 from bayesdens.data.readers.cells import counts_from_the_calendar, read_horizon
 from bayesdens.data.readers.date_labels import Labels
 from bayesdens.data.readers.dating import in_zone, year_end_of
-from bayesdens.data.readers.grids import Address, CellGrid
 from bayesdens.data.readers.round_names import with_plain_dates
 from bayesdens.limits import MAX_HORIZONS
 
@@ -23,7 +23,7 @@ _SPANS = {"Y": 12, "Q": 3, "M": 1}
 
 
 @dataclass(frozen=True)
-class Horizons:
+class StatedHorizons:
     """The horizon of each entry, and the units that the cells or their heading name."""
 
     counts: np.ndarray
@@ -105,7 +105,7 @@ def _distinct_dates(grid: CellGrid, rounds: Labels, targets: Labels) -> Dates:
     return Dates(origins, periods, days, style)
 
 
-def by_horizon(grid: CellGrid, rounds: Labels, horizons: Horizons) -> Dates:
+def by_horizon(grid: CellGrid, rounds: Labels, horizons: StatedHorizons) -> Dates:
     """Date entries that name their round, and how many periods ahead their target is."""
     rounds, options = with_plain_dates(grid, rounds, numbered=False), grid.options
     unit = next(iter(horizons.units), None)
@@ -128,7 +128,7 @@ def by_horizon(grid: CellGrid, rounds: Labels, horizons: Horizons) -> Dates:
     return Dates(origins, origins.asfreq(freq) + horizons.counts, days[rounds.codes], style)
 
 
-def back_from_target(grid: CellGrid, targets: Labels, horizons: Horizons) -> Dates:
+def back_from_target(grid: CellGrid, targets: Labels, horizons: StatedHorizons) -> Dates:
     """Date entries that name their target, and how many periods earlier they were made."""
     periods = targets.periods(grid)[targets.codes]
     horizons.check_units(grid, periods.freqstr)
@@ -145,7 +145,7 @@ def _as_quarters_if_numbered(grid: CellGrid, rounds: Labels, freq: str) -> Label
 
 
 def _doubt_the_unit(
-    grid: CellGrid, rounds: Labels, origins: pd.PeriodIndex, horizons: Horizons
+    grid: CellGrid, rounds: Labels, origins: pd.PeriodIndex, horizons: StatedHorizons
 ) -> None:
     """Warn where rounds are so sparse that their horizons may well count longer periods."""
     ordinals, unit = np.unique(origins.asi8), origins.freqstr[0]
