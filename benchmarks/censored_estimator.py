@@ -22,27 +22,34 @@ ESTIMATORS = {
     "L": (bd.CensoredErrors(alpha=0), 0.0),
     "PL_A": (bd.CensoredErrors(), "auto"),
 }
+#: The estimators that are tried for each true gamma and each number of errors.
+DESIGNS = {
+    (1.5, 40): ["L_A"],
+    (1.5, 100): ["L_A", "L", "L_B"],
+    (1.5, 500): ["L_A"],
+    (2.5, 40): ["L_A", "PL_A"],
+    (2.5, 100): ["L_A", "PL_A", "L"],
+    (2.5, 500): ["L_A"],
+}
 
 
 def table_1(samples: int) -> None:
-    rows = {}
-    for gamma in (1.5, 2.5):
-        for count in (40, 100, 500, 1000):
-            rng = np.random.default_rng([count, int(10 * gamma)])
-            data = [with_outliers(rng, count, gamma) for _ in range(samples)]
-            for name, (model, penalty) in ESTIMATORS.items():
-                if name == "PL_A" and (gamma == 1.5 or count > 100):
-                    continue
-                points = [model.estimate(errors, penalty=penalty) for errors in data]
-                found = pd.DataFrame([point.params for point in points])
-                rows[gamma, name, count] = {
-                    "1/nu": (1 / found["nu"]).median(),
-                    **found[["mu", "sigma", "gamma"]].median(),
-                    "converged": np.mean([point.converged for point in points]),
-                    "divergent": np.mean([point.divergent_skew for point in points]),
-                }
     print(f"Table 1: medians of {samples} samples")
-    print(pd.DataFrame(rows).T.sort_index().round(3).to_string())
+    for (gamma, count), names in DESIGNS.items():
+        rng = np.random.default_rng([count, int(10 * gamma)])
+        data = [with_outliers(rng, count, gamma) for _ in range(samples)]
+        for name in names:
+            model, penalty = ESTIMATORS[name]
+            points = [model.estimate(errors, penalty=penalty) for errors in data]
+            found = pd.DataFrame([point.params for point in points])
+            row = {
+                "1/nu": (1 / found["nu"]).median(),
+                **found[["mu", "sigma", "gamma"]].median(),
+                "converged": np.mean([point.converged for point in points]),
+                "divergent": np.mean([point.divergent_skew for point in points]),
+            }
+            figures = (f"{key} {value:.3f}" for key, value in row.items())
+            print(f"{name:<5} gamma {gamma} T {count:<4}", *figures, flush=True)
 
 
 def us_errors(folder: Path) -> None:

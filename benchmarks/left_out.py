@@ -33,6 +33,7 @@ CHOICES = {
     "sd of skew": [0.05, 0.02, 0.2],
     "sd of bends": [0.5, 0.2],
     "tails": [0.05, 0.1],
+    "sd of level": [0.5, 1.0],
 }
 DEFAULT = {name: values[0] for name, values in CHOICES.items()}
 P = np.array(LEVELS)
@@ -40,9 +41,9 @@ P = np.array(LEVELS)
 
 def prior(constants: dict[str, float]) -> tuple[np.ndarray, np.ndarray]:
     """Return the mean and the precision of normal stand-ins for the priors."""
-    memory, news, bias, nowcast, momentum, lasting, skew, bends, tails = constants.values()
+    memory, news, bias, nowcast, momentum, lasting, skew, bends, tails, level = constants.values()
     mean = [0, 0, 0, 0, 0, memory, news, 0, 0, bias, nowcast, momentum, 0, tails]
-    sd = [1, 1, *[bends] * 3, 0.17, 0.17, lasting, lasting, 0.08, 0.08, 0.08, skew, 0.9 * tails]
+    sd = [level, 1, *[bends] * 3, 0.17, 0.17, lasting, lasting, 0.08, 0.08, 0.08, skew, 0.9 * tails]
     return np.array(mean), np.diag(np.array(sd) ** -2.0)
 
 

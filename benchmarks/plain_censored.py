@@ -77,7 +77,7 @@ def pymc_model(data: dict[str, np.ndarray]) -> Any:
         return pm.Normal(name, mean, sd, shape=len(columns)) @ columns
 
     with pm.Model() as model:
-        level = pm.LogNormal("sigma", np.log(scale), 1)
+        level = pm.LogNormal("sigma", np.log(scale), 0.5)
         log_sigma = pt.log(level) + effects("sigma_slope", 0, 1) + effects("sigma_bend", 0, 0.5)
         log_sigma += effects("scale_drivers", 0.5, 0.17)
         bias = pm.StudentT("mu", nu=3, sigma=0.04 * scale, shape=2) / level

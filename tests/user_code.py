@@ -16,6 +16,7 @@ def a_fan_from_a_track_record(path: str) -> None:
     assert_type(fit.forecast(), bd.Forecast)
     assert_type(fit.forecast().uncensored().bands(), pd.DataFrame)
     assert_type(bd.prior_sensitivity(fit).headline, str)
+    assert_type(bd.backtest(fit.model, record, start="2016Q1", draws=500), bd.Forecast)
     assert_type(bd.RollingRMSE().fit(record).forecast(), bd.Forecast)
     assert_type(bd.WeightedSkewErrors().fit(record).forecast(), bd.Forecast)
     assert_type(bd.ForecastUpdates().fit(record).forecast(), bd.Forecast)

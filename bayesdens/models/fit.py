@@ -28,6 +28,7 @@ from bayesdens.models.sampling import Sampling
 if TYPE_CHECKING:
     from bayesdens.forecast.core import Forecast
     from bayesdens.forecast.several import ForecastSet
+    from bayesdens.models.base import Model
 
 
 @cache
@@ -60,7 +61,7 @@ class Fit(storage.Storable, ABC):
         Why fitting `model` to `data` would not give this posterior again, or None if it would.
     """
 
-    model: Any
+    model: Model
     data: Any
     sampling: Sampling
     idata: Any = None

@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Callable, Mapping
 from contextlib import closing
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Unpack, overload
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,7 @@ from bayesdens.forecast.several import ForecastSet
 from bayesdens.limits import check_count
 from bayesdens.models.base import Model, Sampling
 from bayesdens.models.error_table import MIN_ERRORS
+from bayesdens.models.sampling import SamplingKeywords
 from bayesdens.models.separate_fits import for_each_record
 from bayesdens.storage import Storable
 from bayesdens.studies.answerable import answerable
@@ -161,6 +162,32 @@ def _report_absent(records: TrackRecords, forecasts: Any) -> None:
         )
 
 
+class _Keywords(SamplingKeywords, total=False):
+    """The keywords of `backtest`, for the overloads that tell an editor what it returns."""
+
+    window: int | None
+    start: Origin | None
+    end: Origin | None
+    steps: int | None
+    release: Release | None
+    min_errors: int
+    estimate: bool
+    forecast_options: Mapping[str, Any] | None
+    seed: int | None
+    workers: Workers
+    checkpoint: PathLike | None
+
+
+@overload
+def backtest[R: Result](
+    model: Model, data: object, *, transform: Callable[[Any], R], **options: Unpack[_Keywords]
+) -> R: ...
+@overload
+def backtest(model: Model, data: TrackRecord, **options: Unpack[_Keywords]) -> Forecast: ...
+@overload
+def backtest(model: Model, data: TrackRecords, **options: Unpack[_Keywords]) -> ForecastSet: ...
+@overload
+def backtest(model: Model, data: object, **options: Any) -> Any: ...
 def backtest(
     model: Model,
     data: Any,

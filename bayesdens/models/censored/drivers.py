@@ -24,11 +24,14 @@ _REACH = 0.4
 #: News is trusted in full if the next round's correlates with it this much.
 _PERSISTENT = 0.3
 _PRIOR_ROUNDS = 10
-#: These drivers count for more than their fellows, and are scaled so that one prior suits all.
-_MEMORY_WEIGHT, _MOMENTUM_WEIGHT = 1.4, 2.0
+#: The weights of errors and of revisions in the memory, and of momentum: one prior then suits all.
+_ERROR_WEIGHT, _REVISION_WEIGHT, _MOMENTUM_WEIGHT = 1.1, 0.8, 2.0
 
 #: Each driver's name in the model, and in words.
-SCALE_DRIVERS = {"memory": "Size of errors in recent years", "news": "Size of recent news"}
+SCALE_DRIVERS = {
+    "memory": "Size of errors and revisions in recent years",
+    "news": "Size of recent news",
+}
 MODE_DRIVERS = {
     "bias": "Recent bias",
     "nowcast_bias": "Latest nowcast errors",
@@ -178,8 +181,10 @@ def drivers_of(record: Forecasts) -> Drivers:
     # Rounds less than a quarter apart share the weight of one.
     steps = np.minimum(gaps, 1)
     loudness, momentum = _fading(news, NEWS**steps, 1.0), _fading(direction, NEWS**steps, 0.0)
+    # Revisions are known at once, so they show a calm or rough spell before long errors can.
+    unrest = np.nan_to_num(np.log(unit / unit[0]))
     return Drivers(
-        memory=_MEMORY_WEIGHT * np.log(slow[at, place]),
+        memory=_ERROR_WEIGHT * np.log(slow[at, place]) + _REVISION_WEIGHT * unrest[at],
         news=_trust(news[own], loudness[own], 0.3) * np.log(np.maximum(loudness, 0.05))[at],
         bias=bias[at, place],
         nowcast_bias=_fading(nowcast.clip(-SIGNED_CLIP, SIGNED_CLIP), NOWCAST**steps, 0.0)[at],

@@ -38,8 +38,8 @@ _PENALTY, _ADAPTIVE_PENALTY = 10.0, 50.0
 LEAST_NU = 1.0
 #: Records differ at least this much in their log scales, which keeps the sampler out of a funnel.
 _LEAST_SPREAD = 0.15
-#: The chains start at the mode and know its curvature, so they need few steps to warm up.
-_WARM_UP = 200
+#: The chains start at the mode and know its curvature, so they warm up soon and take long steps.
+_FROM_THE_MODE = {"tune": 200, "target_accept": 0.8}
 _WITH_UNITS = ("mu", "mu_slope", "sigma", "scale_covariates", "mode_covariates")
 
 #: The last design with its model and data. One fit asks for it several times.
@@ -181,7 +181,7 @@ class CensoredErrors(BayesianModel[CensoredFit]):
         priors = {
             "mu": moves and bias,
             "mu_slope": moves and shared and bias,
-            "sigma": "LogNormal(0, 1) * scale",
+            "sigma": f"LogNormal(0, {0.5 if self.adapts else 1}) * scale",
             "sigma_slope": shared and "Normal(0, 1)",
             "sigma_bend": shared and f"Normal(0, {0.5 if self.adapts else 0.2})",
             "gamma": self.skewed and f"Laplace(1, {2 / penalty!r})",
@@ -239,7 +239,7 @@ class CensoredErrors(BayesianModel[CensoredFit]):
         dim = prior.removesuffix("s").removeprefix("sigma_")
         pm.modelcontext(None).add_coord(dim, list(columns))
         values = pm.Data(f"{prior}_values", np.ascontiguousarray(columns.to_numpy().T))
-        return (self._variable(prior, dims=dim, scale=scale)[:, None] * values).sum(axis=0)
+        return self._variable(prior, dims=dim, scale=scale) @ values
 
     def _covariate_effects(self, prior: str, design: Design) -> TensorLike:
         columns = design.covariates[list(dict.fromkeys(getattr(self, prior)))]
@@ -318,8 +318,9 @@ class CensoredErrors(BayesianModel[CensoredFit]):
             settle(self, self.design(data), graph, powers)
 
     def _fit(self, data: Errors, sampling: Sampling) -> CensoredFit:
-        if "tune" not in sampling.model_fields_set and not isinstance(data, TrackRecords):
-            sampling = sampling.model_copy(update={"tune": _WARM_UP})
+        if not isinstance(data, TrackRecords):
+            own = {k: v for k, v in _FROM_THE_MODE.items() if k not in sampling.model_fields_set}
+            sampling = sampling.model_copy(update=own)
         return super()._fit(data, sampling)
 
     def backtest_sampling(self) -> dict[str, int]:

@@ -59,11 +59,10 @@ def _give_back(design: Design, errors: TensorVariable, *density: TensorVariable)
     """Add the normal term that `overlap` describes. It lapses if the errors are replaced."""
     (mu, log_sigma, gamma, nu), directions = density, directions_of(design)
     precision = pm.Data("overlap_precision", np.ones(design.count))
-    # Products and sums are faster here than matrix products, which are made for large matrices.
     summaries = [
-        (pm.Data("overlap_mode_basis", directions.mode_basis) * (mu * precision)).sum(axis=1),
+        pm.Data("overlap_mode_basis", directions.mode_basis) @ (mu * precision),
         pt.log(gamma).mean()[None],
-        (pm.Data("overlap_scale_basis", directions.scale_basis) * log_sigma).sum(axis=1),
+        pm.Data("overlap_scale_basis", directions.scale_basis) @ log_sigma,
         (1 / nu).mean()[None],
     ]
     if design.pooled:

@@ -30,6 +30,8 @@ _PRIOR_TARGETS = 10
 _UNSEEN = 2.4
 #: For the same reason overlapping errors look too small, as if this many were lost to the fit.
 _LOST = 3.0
+#: That rule holds only where many errors remain, so it raises the log scale by at most this much.
+_MOST_WIDENING = 0.05
 
 
 class Shapes(NamedTuple):
@@ -48,11 +50,7 @@ class Weighing(NamedTuple):
     root: Array
     reach: Array  # Takes the scores in each direction to the part of `target` that they explain.
     horizon_powers: Array  # For each forecast of the fan, what an error is worth to it.
-
-    @property
-    def lost(self) -> float:
-        """The degrees of freedom to give back to the scale, as a sample variance's n - 1 does."""
-        return _LOST * float(1 - self.horizon_powers.mean())
+    lost: float  # The degrees of freedom to give back to the scale, as a variance's n - 1 does.
 
 
 @dataclass(frozen=True)
@@ -227,7 +225,12 @@ class Directions:
             root[rows], reach[rows] = extra * rest.std() * apart, extra / rest.std() * apart
             start += self._records
         repeats = [found for (*_, found), on in zip(blocks, free[:2], strict=True) if on]
-        return Weighing(power, root, reach, 1 / np.mean(repeats or [np.ones(1)], axis=0))
+        worth = 1 / np.mean(repeats or [np.ones(1)], axis=0)
+        scale_root, _, ratios, _ = blocks[1]
+        on_level = np.sum((scale_root[:, :-1] @ self.scale_basis.sum(axis=1)) ** 2 / ratios)
+        lost = min(_LOST * (1 - worth.mean()), _MOST_WIDENING * on_level)
+        # Among many records, the fit cannot take up much of any one's errors.
+        return Weighing(power, root, reach, worth, 0.0 if self._records else float(lost))
 
 
 @lru_cache(maxsize=1)

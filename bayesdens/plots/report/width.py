@@ -19,9 +19,9 @@ from bayesdens.plots.wording import display_name
 _NOTABLE = 0.02
 #: What each driver says when it is above its neutral value, and when it is below.
 _REASONS = {
-    "Size of errors in recent years": (
-        "errors in recent years have been large",
-        "errors in recent years have been small",
+    "Size of errors and revisions in recent years": (
+        "errors and revisions in recent years have been large",
+        "errors and revisions in recent years have been small",
     ),
     "Size of recent news": (
         "the latest revisions and errors have been large",
