@@ -66,8 +66,8 @@ def test_arviz_works_on_every_bayesian_fit(name):
     assert loo.elpd == pytest.approx(float(inside), abs=2 + loo.p)
     assert az.compare({"a": idata, "b": idata})["elpd_diff"].tolist() == [0, 0]
     assert np.isfinite(az.psense_summary(idata, var_names=some)["prior"]).all()
-    # Three of ArviZ's charts take one series at a time.
-    one = idata.isel(dict.fromkeys(observed(fit).dims[1:], 0))
+    # The errors of a round of risks are one observation, of which three charts take one element.
+    one = idata.isel(element=0) if name == "risk_aggregation" else idata
     charts = [
         az.plot_prior_posterior(idata, var_names=some),
         az.plot_ppc_dist(idata, num_samples=3),

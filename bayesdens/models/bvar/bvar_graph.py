@@ -10,9 +10,16 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
-from bayesdens.models.bvar.layout import DIMS, constants, coords_of, in_units, joint_prior
+from bayesdens.models.bvar.layout import (
+    DIMS,
+    constants,
+    coords_of,
+    in_units,
+    joint_prior,
+    observation_labels,
+)
 from bayesdens.models.bvar.regression import Regression
-from bayesdens.models.inference.marks import mark_prior
+from bayesdens.models.inference.marks import label, mark_prior
 from bayesdens.models.priors import Prior
 from bayesdens.models.volatility_graph import shock_family, volatility_paths
 
@@ -34,9 +41,13 @@ def build_graph(
             if len(design.names) > 1:
                 impact = priors["impact"].variable("std_impact", prior="impact", dims="pair")
             volatility = volatility_paths(priors, "equation")
-            family = shock_family(priors, "equation")
+            family = shock_family(priors, "equation", _series_of_observations(model))
         _observe(model, design, beta, impact, volatility, family)
     return model
+
+
+def _series_of_observations(model: pm.Model) -> TensorVariable:
+    return pt.arange(model.dim_lengths["observation"]) % model.dim_lengths["equation"]
 
 
 def _inverse_wishart(
@@ -114,8 +125,10 @@ def _observe(
     latest = volatility[-1] if volatility.ndim == 2 else volatility
     pm.Deterministic("latest_volatility", scale * latest, dims="equation")
 
-    observed = pm.Data("observed", design.observed, dims=dims)
+    observed = pm.Data("observed", design.observed.ravel(), dims="observation")
     mean = model["std_regressors"] @ beta.T
     if impact is not None:
         mean += (model["std_series"] - mean) @ _matrix(design, impact).T
-    family("y", mu=centre + scale * mean, sigma=scale * volatility, observed=observed, dims=dims)
+    mu, sigma = centre + scale * mean, pt.broadcast_to(scale * volatility, mean.shape)
+    y = family("y", mu=mu.ravel(), sigma=sigma.ravel(), observed=observed, dims="observation")
+    label(y, "observation", **observation_labels(design))

@@ -20,6 +20,8 @@ from bayesdens.models.bvar.conjugate import Conjugate
 from bayesdens.models.bvar.dated_forecasts import forecasts_of
 from bayesdens.models.bvar.regression import Regression, endogenous
 from bayesdens.models.fit import Fit
+from bayesdens.models.inference.label_index import with_label_index
+from bayesdens.models.inference.tree import with_second_names
 from bayesdens.models.volatility import volatility_table
 
 if TYPE_CHECKING:
@@ -42,19 +44,8 @@ _PARAMETERS = (
 
 
 def with_labels(tree: DataTree) -> DataTree:
-    """Return the tree with `variable` as a second name for `series`, and `date` for `time`.
-
-    ArviZ keeps "variable" for a dim of its own, so files whose dim has that name are renamed.
-    """
-    tree = tree.copy()
-    for node in tree.children.values():
-        data = node.to_dataset()
-        data = data.rename(variable="series") if "variable" in data.dims else data
-        for name, dim in (("variable", "series"), ("date", "time")):
-            if dim in data.indexes and name not in data.xindexes:
-                data = data.assign_coords({name: (dim, data[dim].to_numpy())}).set_xindex(name)
-        node.dataset = data
-    return tree
+    """Return the tree with `variable` as a second name for `series`, and `date` for `time`."""
+    return with_second_names(tree, variable="series", date="time")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -88,6 +79,7 @@ class BVARFit(Fit):
                 {dim: coords[str(dim)] for dim in data.dims if dim not in data.indexes}
             )
         super().__post_init__()
+        object.__setattr__(self, "idata", with_label_index(self.idata, "time", "date", "equation"))
 
     @cached_property
     def design(self) -> Regression:
@@ -159,7 +151,8 @@ class BVARFit(Fit):
             The posterior probability between `low` and `high`, 0.9 by default.
         """
         posterior = self.idata["posterior"]
-        dates = pd.PeriodIndex(self.idata["observed_data"]["time"].to_numpy(), freq=self.data.freq)
+        observed = self.idata["observed_data"]["time"].to_numpy()
+        dates = pd.PeriodIndex(observed, freq=self.data.freq).unique()
         if "volatility" in posterior:
             paths = self.draws("volatility")
         else:

@@ -43,7 +43,8 @@ _BY_DIMS = {
     "std_average_volatility centre scale variance_shape",
     ("pair",): "impact std_impact",
     ("term",): "term_centre term_scale",
-    ("time", "equation"): "volatility y std_series",
+    ("time", "equation"): "volatility std_series",
+    ("observation",): "y",
     ("wave", "equation"): "waves",
 }
 DIMS = {name: dims for dims, names in _BY_DIMS.items() for name in names.split()}
@@ -64,6 +65,7 @@ def coords_of(design: Regression, priors: Mapping[str, Prior]) -> dict[str, Arra
     names = design.names
     coords: dict[str, Any] = {
         "time": list(design.dates.astype(str)),
+        "observation": [f"{date}, {name}" for date in design.dates.astype(str) for name in names],
         "equation": names,
         "series": names,
         "lag": np.arange(1, design.lags + 1),
@@ -72,6 +74,12 @@ def coords_of(design: Regression, priors: Mapping[str, Prior]) -> dict[str, Arra
         "regressor": design.regressors[_covered(design, priors)],
     }
     return {dim: labels for dim, labels in coords.items() if len(labels)}
+
+
+def observation_labels(design: Regression) -> dict[str, ArrayLike]:
+    """Return the date and the series of each observation. ArviZ's charts need them in one list."""
+    dates = np.repeat(list(design.dates.astype(str)), len(design.names))
+    return {"time": dates, "date": dates, "equation": np.tile(design.names, len(design.dates))}
 
 
 def units_of(design: Regression) -> dict[str, Array]:

@@ -153,6 +153,8 @@ def to_tree(
         group: {name: v.reshape(*shape, *v.shape[1:]) for name, v in variables.items()}
         for group, variables in flat.items()
     }
-    groups["observed_data"] = {"y": design.observed}
+    groups["observed_data"] = {"y": design.observed.ravel()}
     groups["constant_data"] = layout.constants(design, priors, tightness)
-    return make_tree(groups, dims=layout.DIMS, coords=layout.coords_of(design, priors))
+    labels = {"observation": layout.observation_labels(design)}
+    coords = layout.coords_of(design, priors)
+    return make_tree(groups, dims=layout.DIMS, coords=coords, labels=labels)

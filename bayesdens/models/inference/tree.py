@@ -25,7 +25,7 @@ def with_second_names(tree: xr.DataTree, **dims: str) -> xr.DataTree:
         data = node.to_dataset()
         for name, dim in dims.items():
             data = data.rename({name: dim}) if name in data.dims else data
-            if dim in data.indexes and name not in data.xindexes:
+            if dim in data.dims and dim in data.xindexes and name not in data.xindexes:
                 data = data.assign_coords({name: (dim, data[dim].to_numpy())}).set_xindex(name)
         node.dataset = data
     return tree

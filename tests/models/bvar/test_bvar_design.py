@@ -33,7 +33,9 @@ def test_a_loose_prior_gives_least_squares_on_the_periods_that_remain():
             *pd.period_range("2001Q1", "2002Q1", freq="Q"),
         ]
     )
-    assert fit.idata["observed_data"]["time"].to_numpy().tolist() == list(x.index.astype(str))
+    assert pd.unique(fit.idata["observed_data"]["time"].to_numpy()).tolist() == list(
+        x.index.astype(str)
+    )
     blocks = [fit.draws(name) for name in ("intercept", "exogenous", "coefficients")]
     draws = np.concatenate([one.reshape(4000, 2, -1) for one in blocks], axis=2)
     gaps = draws.mean(axis=0) - np.linalg.lstsq(x, DATA.loc[x.index])[0].T

@@ -33,7 +33,7 @@ def test_it_finds_the_great_moderation(fit):
 
 def test_replicated_data_follow_the_likelihood(fit):
     scale = fit.draws("volatility")
-    observed = fit.idata["observed_data"]["y"].to_numpy()
+    observed = fit.idata["observed_data"]["y"].to_numpy().reshape(scale.shape[1:])
     gaps = (
         fit.idata["posterior_predictive"]["y"].to_numpy().reshape(scale.shape) - observed
     ) / scale

@@ -83,6 +83,26 @@ def test_pymcs_predictive_draws_are_the_fits_own(fit):
     assert np.mean(theirs.std(["chain", "draw"]).to_numpy() / sd) == pytest.approx(1, abs=0.02)
 
 
+@pytest.mark.parametrize("group", ["observed_data", "log_likelihood", "posterior_predictive"])
+def test_observations_are_selected_as_from_a_table_of_dates_and_series(fit, group):
+    flat = fit.idata[group]["y"]
+    table = flat.drop_indexes(["time", "date", "equation"]).drop_vars("date")
+    table = table.set_index(observation=["time", "equation"]).unstack()
+    for labels in (
+        {"equation": "inflation"},
+        {"time": "2001Q3", "equation": "gdp"},
+        {"time": slice("2001Q1", "2002Q2"), "equation": "gdp"},
+        {"time": ["2001Q1", "2002Q2"], "equation": "inflation"},
+    ):
+        np.testing.assert_array_equal(flat.sel(labels), table.sel(labels))
+        np.testing.assert_array_equal(flat.sel(labels)["time"], table.sel(labels)["time"])
+    np.testing.assert_array_equal(
+        flat.sel(equation="gdp").sel(date="2001Q3"), table.sel(time="2001Q3", equation="gdp")
+    )
+    with pytest.raises(KeyError):
+        flat.sel(equation="wages")
+
+
 def test_the_earlier_name_of_the_series_dim_still_selects(fit, tmp_path):
     fit.save(tmp_path / "fit.nc")
     for one in (fit, bd.load(tmp_path / "fit.nc")):
