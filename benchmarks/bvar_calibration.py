@@ -208,7 +208,7 @@ def agreement(first: Any, second: Any) -> np.ndarray:
     from scipy.stats import rankdata
 
     def flat(fit: Any) -> np.ndarray:
-        variables = fit.idata["posterior"].data_vars.values()
+        variables = [fit.idata["posterior"][name] for name in first.idata["posterior"].data_vars]
         return np.concatenate([v.to_numpy().reshape(*v.shape[:2], -1) for v in variables], axis=2)
 
     both = [flat(first), flat(second)]

@@ -30,7 +30,9 @@ DECILES = np.arange(1, 10) / 10
 
 
 def fitted(data: object, seed: int, **options: object) -> bd.Fit:
-    return bd.CensoredErrors(**options).fit(data, seed=seed, posterior_only=True, **SAMPLING)
+    # The limits are quantiles of the draws, so they need more draws than a score does.
+    sampling = SAMPLING | {"draws": 1000}
+    return bd.CensoredErrors(**options).fit(data, seed=seed, posterior_only=True, **sampling)
 
 
 def limits_hold(fit: bd.Fit, edges: object) -> np.ndarray:
@@ -80,6 +82,14 @@ def outliers(samples: int) -> None:
         rng = np.random.default_rng(0)
         hits = [limits_hold(fitted(simulate(rng), seed), edges) for seed in range(samples)]
         print(f"{name:<24}", np.mean(hits, axis=0).ravel().round(3), flush=True)
+    for alpha in (0.2, 0.3):
+        rng, hits, truth = np.random.default_rng(0), [], np.array(SKEWED.interval(0.9))
+        for seed in range(samples):
+            fan = fitted(with_outliers(rng, COUNT), seed, alpha=alpha).forecast().uncensored()
+            band = fan.bands(0.9).iloc[0]
+            low, high = (band[[f"lower_{end}", f"upper_{end}"]] for end in ("low", "high"))
+            hits.append((low.to_numpy() <= truth) & (truth <= high.to_numpy()))
+        print(f"outliers, alpha={alpha:<8}", np.mean(hits, axis=0).round(3), flush=True)
 
 
 def ending_in(month: int, rng: np.random.Generator, years: int) -> bd.TrackRecord:
