@@ -132,7 +132,7 @@ def test_predictive_draws_are_censored_like_the_errors(uk_fit):
 def test_prior_draws_follow_the_priors(uk_fit):
     prior = replace(uk_fit, idata=uk_fit.model.sample_prior(uk_fit.data, draws=1000, seed=1))
     level = np.log(prior.draws("sigma_level") / uk_fit.model.design(uk_fit.data).scale)
-    assert stats.kstest(level, "norm").pvalue > 0.01
+    assert stats.kstest(level / 0.5, "norm").pvalue > 0.01
     assert stats.kstest((prior.draws("scale_drivers").ravel() - 0.5) / 0.17, "norm").pvalue > 0.01
     assert prior.draws("nu").min() > 1
 
