@@ -27,7 +27,7 @@ np.savez(out.parent / "plain.npz", **data)
 PLAIN = """
 import sys, numpy as np, nutpie, plain_censored
 compiled = nutpie.compile_pymc_model(plain_censored.pymc_model(dict(np.load(sys.argv[1]))))
-nutpie.sample(compiled, draws=1000, tune=500, chains=4, target_accept=0.9, seed=1)
+nutpie.sample(compiled, draws=1000, tune=500, chains=4, target_accept=0.8, seed=1)
 """
 
 

@@ -81,6 +81,16 @@ def test_the_drivers_use_nothing_from_later_rounds(calm):
     assert one.drivers.equals(other.drivers)
 
 
+def test_larger_revisions_enter_the_memory_before_their_errors_are_known(calm):
+    table = calm.table
+    # Only forecasts without an outturn are changed, so the errors stay as they are.
+    jumps = 3.0 * (-1) ** table["origin"].array.asi8 * table["outturn"].isna()
+    restless = bd.TrackRecord(table.assign(forecast=table["forecast"] + jumps))
+    before, after = (MODEL.design(one) for one in (calm, restless))
+    assert before.past["error"].equals(after.past["error"])
+    assert (after.drivers["memory"] > before.drivers["memory"])[after.count :].all()
+
+
 def test_short_horizons_count_for_more_than_long_ones(uk_fit):
     by_horizon = bd.CensoredErrors(adaptive=False).fit(uk_fit.data, **QUICK)
     doubt = [np.log(fit.draws("sigma")).std(axis=0) for fit in (uk_fit, by_horizon)]
