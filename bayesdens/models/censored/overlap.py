@@ -32,6 +32,8 @@ _UNSEEN = 2.4
 _LOST = 3.0
 #: That rule holds only where many errors remain, so it raises the log scale by at most this much.
 _MOST_WIDENING = 0.05
+#: With more than this share of the errors on one side of zero, the bias is about one scale or more.
+_ONE_SIDED = 0.8
 
 
 class Shapes(NamedTuple):
@@ -96,7 +98,12 @@ class Directions:
             return design.drivers.filter(list(names)).to_numpy()
 
         slope, bends = design.slope, design.bends.to_numpy()
-        self._odd = _Block.of([one, slope, drivers(MODE_DRIVERS), covariates], design)
+        odd, errors = [one, slope, drivers(MODE_DRIVERS), covariates], design.past["error"]
+        # A bias grows with the scale. If it is as large as the scale, then a scale that overshoots
+        # enlarges the misses, which ask for a larger scale still, unless the mode has its say too.
+        if max((errors > 0).mean(), (errors < 0).mean()) > _ONE_SIDED:
+            odd += [bends, drivers(SCALE_DRIVERS)]
+        self._odd = _Block.of(odd, design)
         self._even = _Block.of([one, slope, bends, drivers(SCALE_DRIVERS), covariates], design)
         self._times = neighbouring(design.past["end"].to_numpy() // design.span)
         self.mode_basis = self._odd.columns[:count, :-1].T.copy()

@@ -136,6 +136,17 @@ def test_the_paths_of_a_random_walk_have_its_correlations():
     assert widths(fan).tolist() == widths(fit.forecast(joint=False)).tolist()
 
 
+@pytest.mark.filterwarnings("ignore::bayesdens.exceptions.DataWarning")
+def test_a_bias_larger_than_the_spread_does_not_run_away_with_the_scale(data_dir):
+    """Nominal GDP has been revised upwards, so nearly all forecasts of its level were too low."""
+    (path,) = data_dir.glob("institutions/Historical_official_forecasts*.xlsx")
+    record = bd.read_track_record(path, sheet="NGDP").as_of("2022-03")
+    fit, errors = MODEL.fit(record, **QUICK), record.errors()["error"]
+    assert fit.table["converged"].all()
+    assert fit.table["mu"].between(*errors.quantile([0.1, 0.9])).all()
+    assert (widths(fit.forecast(joint=False)) < 2 * np.ptp(errors)).all()
+
+
 def test_one_horizon_and_few_rounds_still_give_a_fan(calm):
     short = bd.TrackRecord(calm.table.query("horizon == 1").iloc[-14:])
     design = MODEL.design(short)
