@@ -143,6 +143,9 @@ class BoundSearch:
             return
         if weigh or self.weighing is None:
             self.weighing = self.directions.weigh(shapes, terms, self.free)
+            if not self.model.alpha:
+                # H is the scores' variance, which one uncensored outlier inflates without limit.
+                self.weighing = self.weighing.with_one_power()
             self.horizon_powers[:] = self.weighing.horizon_powers
             self._put(likelihood_power=np.full(len(edges), self.weighing.power))
             self._put(overlap_root=self.weighing.root, overlap_lost=self.weighing.lost)

@@ -54,6 +54,12 @@ class Weighing(NamedTuple):
     horizon_powers: Array  # For each forecast of the fan, what an error is worth to it.
     lost: float  # The degrees of freedom to give back to the scale, as a variance's n - 1 does.
 
+    def with_one_power(self) -> "Weighing":
+        """Return the weighing that gives every direction the errors' average worth."""
+        power = float(self.horizon_powers.mean())
+        even = np.full_like(self.horizon_powers, power)
+        return Weighing(power, 0 * self.root, 0 * self.reach, even, self.lost)
+
 
 @dataclass(frozen=True)
 class _Block:

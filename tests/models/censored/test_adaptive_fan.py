@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import bayesdens as bd
 from benchmarks.simulated_errors import track_record
@@ -57,6 +58,19 @@ def test_a_wild_error_moved_further_out_changes_no_draw(calm):
     # A wild round is scaled down as a whole, so its other revisions still count for a little.
     first, second = (one.forecast().uncensored().paths()[0].corr() for one in (near, far))
     assert first.to_numpy() == pytest.approx(second.to_numpy(), abs=0.005)
+
+
+@pytest.mark.filterwarnings("error::bayesdens.exceptions.EstimationWarning")
+def test_without_censoring_wild_errors_fatten_the_tails(calm):
+    table = calm.table
+    wild = table["outturn"] + 20 * table["target"].dt.year.eq(2010)
+    record = bd.TrackRecord(table.assign(outturn=wild))
+    fit = bd.CensoredErrors(alpha=0).fit(record, **QUICK)
+    errors = fit.errors
+    nu, _, _ = stats.t.fit((errors["error"] - errors["mu"]) / errors["sigma"], floc=0)
+    assert fit.table["converged"].all()
+    assert nu < 3
+    assert fit.table["nu"].iloc[0] == pytest.approx(nu, rel=0.3)
 
 
 def test_the_revisions_of_a_new_round_are_news(uk_fit):
