@@ -40,6 +40,8 @@ _POLISHED = 80
 _DECIMALS = 6
 #: A hierarchy's mode shrinks every record to one, so its spread is held at its prior's centre.
 _HELD = "record_spread"
+#: With less censoring, outliers rule the scores' variance, so the directions would ignore them.
+_BY_DIRECTION = 0.1
 
 
 class BoundSearch:
@@ -143,8 +145,7 @@ class BoundSearch:
             return
         if weigh or self.weighing is None:
             self.weighing = self.directions.weigh(shapes, terms, self.free)
-            if not self.model.alpha:
-                # H is the scores' variance, which one uncensored outlier inflates without limit.
+            if self.model.alpha < _BY_DIRECTION:
                 self.weighing = self.weighing.with_one_power()
             self.horizon_powers[:] = self.weighing.horizon_powers
             self._put(likelihood_power=np.full(len(edges), self.weighing.power))

@@ -61,11 +61,12 @@ def test_a_wild_error_moved_further_out_changes_no_draw(calm):
 
 
 @pytest.mark.filterwarnings("error::bayesdens.exceptions.EstimationWarning")
-def test_without_censoring_wild_errors_fatten_the_tails(calm):
+@pytest.mark.parametrize("alpha", [pytest.param(0, marks=pytest.mark.extended), 0.001])
+def test_with_little_censoring_wild_errors_fatten_the_tails(calm, alpha):
     table = calm.table
     wild = table["outturn"] + 20 * table["target"].dt.year.eq(2010)
     record = bd.TrackRecord(table.assign(outturn=wild))
-    fit = bd.CensoredErrors(alpha=0).fit(record, **QUICK)
+    fit = bd.CensoredErrors(alpha=alpha).fit(record, **QUICK)
     errors = fit.errors
     nu, _, _ = stats.t.fit((errors["error"] - errors["mu"]) / errors["sigma"], floc=0)
     assert fit.table["converged"].all()
