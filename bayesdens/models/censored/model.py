@@ -38,8 +38,10 @@ _PENALTY, _ADAPTIVE_PENALTY = 10.0, 50.0
 LEAST_NU = 1.0
 #: Records differ at least this much in their log scales, which keeps the sampler out of a funnel.
 _LEAST_SPREAD = 0.15
-#: The chains start at the mode and know its curvature, so they warm up soon and take long steps.
-_FROM_THE_MODE = {"tune": 200, "target_accept": 0.8}
+#: The chains start at the mode and know its curvature, so they need few steps to warm up.
+_WARM_UP: dict[str, float] = {"tune": 200}
+#: The firmer priors of a fan that adapts leave its posterior close to a normal.
+_LONG_STEPS = {"target_accept": 0.8}
 _WITH_UNITS = ("mu", "mu_slope", "sigma", "scale_covariates", "mode_covariates")
 
 #: The last design with its model and data. One fit asks for it several times.
@@ -319,7 +321,8 @@ class CensoredErrors(BayesianModel[CensoredFit]):
 
     def _fit(self, data: Errors, sampling: Sampling) -> CensoredFit:
         if not isinstance(data, TrackRecords):
-            own = {k: v for k, v in _FROM_THE_MODE.items() if k not in sampling.model_fields_set}
+            usual = _WARM_UP | (_LONG_STEPS if self.for_data(data).adapts else {})
+            own = {k: v for k, v in usual.items() if k not in sampling.model_fields_set}
             sampling = sampling.model_copy(update=own)
         return super()._fit(data, sampling)
 
