@@ -22,10 +22,11 @@ _MOST_PANELS = 9
 
 def _from_prior(fit: Fit, draws: int, seed: int | None) -> Fit:
     """Return the fit with draws from its prior in place of the posterior."""
-    if not hasattr(getattr(fit, "model", None), "sample_prior"):
+    sample_prior = getattr(getattr(fit, "model", None), "sample_prior", None)
+    if sample_prior is None:
         raise InputError(f"This needs the fit of a model with priors, not a {type(fit).__name__}.")
     seed = fit.sampling.seed if seed is None else seed
-    return replace(fit, idata=fit.model.sample_prior(fit.data, draws=draws, seed=seed))
+    return replace(fit, idata=sample_prior(fit.data, draws=draws, seed=seed))
 
 
 def _representative(labels: pd.Index, priors: Any) -> list[str]:

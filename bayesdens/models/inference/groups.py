@@ -6,7 +6,7 @@ import re
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 import xarray as xr
@@ -104,7 +104,7 @@ def compute_group(group: str, fit: Fit, graph: pm.Model | None = None) -> Mappin
     """Return the arrays of one of the fit's `deferred` groups, from `graph` or else `build`."""
     if group == "predictions":
         return _predictions(fit)
-    model: BayesianModel = fit.model
+    model = cast("BayesianModel", fit.model)
     if group == "prior":
         return _prior(model, fit, graph)
     rng, pointwise = fit.sampling.rng("predictive"), group == "log_likelihood"

@@ -23,7 +23,7 @@ class LabelIndex(xr.Index):
         return cls(dim, pd.DataFrame({name: one.to_numpy() for name, one in variables.items()}))
 
     def create_variables(self, variables: Any = None) -> dict[Any, xr.Variable]:
-        return {k: xr.Variable(self.dim, np.array(v, dtype=str)) for k, v in self.labels.items()}
+        return {k: xr.Variable([self.dim], np.array(v, dtype=str)) for k, v in self.labels.items()}
 
     def sel(self, labels: dict[Any, Any], **_: Any) -> xr.IndexSelResult:
         kept, single = np.ones(len(self.labels), dtype=bool), True
