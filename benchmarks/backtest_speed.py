@@ -1,8 +1,9 @@
-"""The processor time of the default fan: in a backtest, when edited, and for many countries.
+"""The time of the default fan: in a backtest, when edited, and for many countries.
 
 python benchmarks/backtest_speed.py [EARLIER]
 
 EARLIER is the folder of an earlier release to compare with. The countries need BAYESDENS_DATA.
+Run it on an idle machine.
 """
 
 import os
@@ -25,9 +26,9 @@ import time, warnings, bayesdens as bd
 warnings.simplefilter("ignore")
 record, model = bd.datasets.uk_gdp(), bd.CensoredErrors()
 model.fit(record, seed=1, draws=10, tune=10)
-start = time.process_time()
-past = bd.backtest(model, record, start="2016Q1", seed=1, workers=1)
-print(time.process_time() - start, len(past.notes["warnings"]))
+start = time.perf_counter()
+past = bd.backtest(model, record, start="2016Q1", seed=1)
+print(time.perf_counter() - start, len(past.notes["warnings"]))
 """
 
 
