@@ -75,6 +75,7 @@ def test_unreadable_files_say_why(tmp_path):
         ({"type": "Path", "defined_in": "this"}, "Define or import that class"),
     ],
 )
+@pytest.mark.slow
 def test_loading_imports_nothing_that_a_file_names(tmp_path, node, message):
     FORECAST.save(tmp_path / "x.nc")
     manifest = json.dumps(node | {"fields": {}})

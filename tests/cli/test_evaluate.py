@@ -45,6 +45,7 @@ def test_the_first_release_can_be_chosen(capsys):
     assert table["crps"].item() == pytest.approx(2 / 9)
 
 
+@pytest.mark.slow
 def test_foreign_quantiles_tie_with_the_saved_forecast_behind_them(capsys, tmp_path):
     Forecast(DATES[4:] - 1, DATES[4:], [normal()] * 20).save("saved.nc")
     table, notes = run(capsys, "quantiles.csv series.csv --against saved.nc --out results")

@@ -68,6 +68,7 @@ def test_a_workbook_with_options(tmp_path):
         (TABLE, ["--scale-covariates", "vix"], "vix"),
     ],
 )
+@pytest.mark.slow
 def test_a_mistake_gives_one_line_and_no_output(tmp_path, capsys, table, options, message):
     table.to_csv(tmp_path / "record.csv", index=False)
     assert (

@@ -68,6 +68,7 @@ def test_a_signal_that_arrives_in_a_callback_is_not_lost():
 
 @pytest.mark.parametrize("line", ["--help", "fan --help", "inspect Łódź.csv", "run Łódź.toml"])
 @pytest.mark.parametrize("page", ["cp1252", "ascii"])
+@pytest.mark.slow
 def test_a_legacy_code_page_gives_no_traceback(monkeypatch, line, page):
     stream = io.TextIOWrapper(io.BytesIO(), encoding=page, write_through=True)
     monkeypatch.setattr(sys, "stdout", stream)

@@ -49,6 +49,7 @@ def test_faults_are_named(write, text, message):
         read_fred_md(write(text), transform=True)
 
 
+@pytest.mark.slow
 def test_the_published_files(data_dir):
     assert read_fred(data_dir / "us/UNRATE.csv")["1948-02"] == 3.8
     monthly = read_fred_md(data_dir / "us/2026-02-MD.csv")

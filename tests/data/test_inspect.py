@@ -103,6 +103,7 @@ KINDS = {
 
 
 @pytest.mark.filterwarnings("ignore::bayesdens.exceptions.DataWarning")
+@pytest.mark.slow
 def test_every_publishers_file(data_dir):
     files = sorted(set(data_dir.glob("*/*")) - set(data_dir.glob("institutions/*")))
     assert files
@@ -113,6 +114,7 @@ def test_every_publishers_file(data_dir):
 
 
 @pytest.mark.parametrize("parquet", [False, True])
+@pytest.mark.slow
 def test_it_imports_little(saved, parquet):
     script = """
 import pathlib, sys

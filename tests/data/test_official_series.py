@@ -88,6 +88,7 @@ def test_inflation():
         inflation_rate(prices - 1)
 
 
+@pytest.mark.slow
 def test_eurostats_two_layouts_agree(data_dir):
     long = read_eurostat(data_dir / "europe/hicp_full.csv")
     wide = read_eurostat(

@@ -62,6 +62,7 @@ LAYOUTS = ["long", "split", "marked", "down", "across", "history down", "history
 @pytest.mark.filterwarnings("ignore:.*is taken to be of a year that ends")
 @settings(max_examples=50)
 @given(st.sampled_from(LAYOUTS), st.sampled_from(list(YEARS)), st.integers(0, 99), st.data())
+@pytest.mark.slow
 def test_round_trips(tmp_path_factory, layout, freq, seed, data):
     months = (2, 4, 7, 9, 10, 12) if freq[0] == "Q" else (3 + seed % 2, 7, 11)[: 2 + seed % 2]
     history = layout.startswith("history")
@@ -99,6 +100,7 @@ def test_round_trips(tmp_path_factory, layout, freq, seed, data):
 
 @pytest.mark.parametrize("corner", ["", "Forecast date:", "target", "Date"])
 @pytest.mark.parametrize("back", [0, 2, 40])
+@pytest.mark.slow
 def test_the_shape_and_not_the_corner_tells_the_rounds(corner, back):
     table = figures((2, 5, 8, 11), "Q-DEC", range(2010, 2014), back=back)
     table = table[table["target"] >= "2008Q1"]
@@ -441,6 +443,7 @@ ODD += ["2020:5", "01/02/2020", "Q1", "h1", "next year", "1.5", "origin", "year"
 @pytest.mark.filterwarnings("ignore::bayesdens.exceptions.DataWarning")
 @settings(max_examples=120)
 @given(st.integers(0, 2**32))
+@pytest.mark.slow
 def test_a_damaged_table_is_read_or_refused_in_one_line(seed):
     rng = np.random.default_rng(seed)
     table = figures(years=range(2019, 2019 + rng.choice([1, 2, 9])), back=rng.integers(2))

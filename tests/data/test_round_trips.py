@@ -6,6 +6,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
@@ -82,6 +83,7 @@ def file_of(data, frame, freq, folders):
 
 @settings(max_examples=40)
 @given(records(), st.sampled_from(["target", "horizon", "by target", "by horizon"]), st.data())
+@pytest.mark.slow
 def test_track_records(tmp_path_factory, record, layout, data):
     if layout.startswith("by"):
         frame = record.table.pivot(index="origin", columns=layout[3:], values="forecast")

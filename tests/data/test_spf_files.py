@@ -90,6 +90,7 @@ def test_a_renamed_ecb_file_needs_its_round(tmp_path):
     assert str(read_ecb_spf({"2030Q1": path}).origins[0]) == "2030Q1"
 
 
+@pytest.mark.slow
 def test_the_us_replies_average_to_the_published_means(data_dir):
     with pytest.warns(DataWarning, match="1985Q1 and 1986Q1"):
         means = read_us_spf(data_dir / "us/prob.xlsx", "PRGDP")

@@ -20,6 +20,7 @@ def overlapping_pits(rng, shape, steps=4):
     [("bartlett", Bartlett, 3), ("quadratic_spectral", QuadraticSpectral, 4)],
 )
 @pytest.mark.parametrize("demean", [True, False])
+@pytest.mark.slow
 def test_long_run_covariance_matches_arch(kernel, peer, bandwidth, demean):
     series = overlapping_pits(np.random.default_rng(0), (2, 64)).T
     ours = ev.long_run_covariance(series, kernel=kernel, lags=3, demean=demean)
@@ -65,6 +66,7 @@ def test_where_a_pit_lies_within_a_censored_tail_does_not_matter(test):
     assert (one.statistic, one.pvalue) == pytest.approx((other.statistic, other.pvalue))
 
 
+@pytest.mark.slow
 def test_censored_moment_test_keeps_its_size_under_overlap():
     samples = overlapping_pits(np.random.default_rng(3), (400, 100), steps=2)
     rejected = np.mean([ev.moment_test(pits, 0.05, 0.95).pvalue < 0.05 for pits in samples])
@@ -74,6 +76,7 @@ def test_censored_moment_test_keeps_its_size_under_overlap():
 @pytest.mark.parametrize("test", TESTS)
 @pytest.mark.parametrize("bounds", [(0, 1), (0.05, 0.95)])
 @pytest.mark.parametrize(("bias", "spread"), [(2, 1), (3, 0.3), (50, 1), (0, 0.2), (0, 5)])
+@pytest.mark.slow
 def test_a_grossly_wrong_forecast_is_rejected(test, bounds, bias, spread):
     pits = stats.norm.cdf(np.random.default_rng(4).normal(bias, spread, 100))
     assert test(pits, *bounds).pvalue < 0.01

@@ -10,6 +10,7 @@ from bayesdens.exceptions import InputError
 GAPS = np.convolve(np.random.default_rng(0).normal(-0.1, 1, 62), np.ones(3), "valid")
 
 
+@pytest.mark.slow
 def test_newey_west_statistic_matches_arch():
     expected = GAPS.mean() / np.sqrt(Bartlett(GAPS, 2).cov.long_run.item() / 60)
     result = diebold_mariano(GAPS + 5, np.full(60, 5), lags=2, alternative="less")

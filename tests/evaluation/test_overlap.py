@@ -37,6 +37,7 @@ def rejected(z, lags, alpha=0.0):
 
 
 @pytest.mark.parametrize(("decay", "alpha"), [(1.0, 0.0), (1.0, 0.3), (0.7, 0.0), (0.0, 0.1)])
+@pytest.mark.slow
 def test_right_forecasts_are_rejected_at_the_stated_rate(decay, alpha):
     rates = rejected(errors(0, (1500, 60), decay ** np.arange(8)), 7, alpha)
     assert rates.between(0.003, 0.08).all(), rates
@@ -46,10 +47,12 @@ def test_a_fan_of_half_the_width_is_still_rejected():
     assert (rejected(2 * errors(1, (300, 80), np.ones(4)), 3) > 0.6).all()
 
 
+@pytest.mark.slow
 def test_dependence_beyond_the_overlap_is_allowed_for():
     assert (rejected(errors(2, (1000, 100), np.ones(4)), 0) < 0.08).all()
 
 
+@pytest.mark.slow
 def test_equal_accuracy_is_rejected_at_the_stated_rate():
     z = errors(3, (1500, 60), np.ones(8))
     for gaps in (z, z**2 - 1):
@@ -209,6 +212,7 @@ def test_a_bad_overlap_is_refused(options, message):
 
 
 @pytest.mark.parametrize(("steps", "every", "lags"), [(1, 1, 0), (8, 1, 7), (4, 4, 0), (5, 4, 1)])
+@pytest.mark.slow
 def test_the_published_tests_say_when_the_labels_show_an_overlap(steps, every, lags):
     forecast = fans(QUARTERS[::every], QUARTERS[::every] + steps)
     y = errors(12, (len(forecast),), np.ones(1))

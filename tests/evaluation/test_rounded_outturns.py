@@ -24,6 +24,7 @@ def pvalues(forecast, outturns, **options):
 
 
 @pytest.mark.parametrize("alpha", [0, 0.1])
+@pytest.mark.slow
 def test_a_right_forecast_with_a_floor_is_accepted(alpha):
     forecast = forecast_of([Draws(np.maximum(m + 0.5 * Z, 0)) for m in MEANS]).censored(alpha)
     y = np.maximum(MEANS + 0.5 * SHOCKS, 0)
@@ -62,6 +63,7 @@ def test_a_fan_narrower_than_the_rounding_is_scored_by_its_probability():
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("round_outturns", [False, True])
+@pytest.mark.slow
 def test_a_rounded_copy_gives_the_same_answers_within_the_rounding(seed, round_outturns):
     rng = np.random.default_rng(seed)
     sd, unit = rng.uniform(0.15, 0.4), rng.choice([0.1, 0.25])

@@ -103,6 +103,7 @@ TABLE = {"origin": "2024Q4", "horizon": [1, 2], "q05": [0.3, -1], "q50": [0.3, 0
     ],
     ids=["draws", "pool", "log pool", "quantiles", "published", "tilt", "transform"],
 )
+@pytest.mark.slow
 def test_a_step_that_is_already_known_has_bands_of_no_width(make):
     forecast = make()
     first = forecast.select(target="2025Q1")

@@ -97,6 +97,7 @@ def test_blocks_share_the_uncertainty_that_is_printed_once(tmp_path):
     assert read_fan_parameters(path, rates="constant")["mode"].tolist() == [1.5, 1.6]
 
 
+@pytest.mark.slow
 def test_the_workbook_has_forty_rounds(workbook):
     for table in workbook.values():
         assert table["origin"].unique().tolist() == list(

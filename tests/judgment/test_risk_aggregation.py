@@ -102,6 +102,7 @@ def test_one_input_comes_through_every_method_around_the_baseline():
 
 
 @pytest.mark.parametrize("method", ["correlated", "copula"])
+@pytest.mark.slow
 def test_simulated_inputs_have_the_stated_marginals_and_correlations(three, method):
     risks = three.replace(method=method, paths=100).estimate(seed=1)
     draws = risks.simulate_inputs(60_000)
@@ -174,6 +175,7 @@ def test_independent_methods_say_that_they_ignore_correlations():
 
 
 @pytest.mark.parametrize("latent", [-0.8, 0.8])
+@pytest.mark.slow
 def test_the_copula_matches_quadrature_of_the_papers_equation_19(latent):
     z = np.linspace(-7, 7, 701)
     x = two_piece_from_scales(0, 0.3, 0.8).ppf(stats.norm.cdf(z))

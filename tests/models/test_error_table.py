@@ -59,6 +59,7 @@ def test_dates_are_not_errors():
 
 
 @pytest.mark.filterwarnings("ignore::bayesdens.exceptions.BayesdensWarning")
+@pytest.mark.slow
 def test_the_tempering_does_not_depend_on_how_errors_are_labelled():
     rows = bd.datasets.uk_cpi().errors().query("horizon == 8")
     errors = rows["error"]

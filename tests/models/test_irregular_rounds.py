@@ -29,6 +29,7 @@ def test_the_size_of_errors_is_found_between_and_beyond_the_records_lead_times()
 
 
 @each_model
+@pytest.mark.slow
 def test_a_round_in_a_month_never_seen_gets_its_fan(model):
     projection = pd.Series([1.0, 2.0, 3.0], [2025, 2026, 2027])
     fan = model.fit(LONG, **QUICK).forecast(projection=projection, origin="2025-06")
@@ -40,6 +41,7 @@ def test_a_round_in_a_month_never_seen_gets_its_fan(model):
 
 @each_model
 @pytest.mark.filterwarnings("ignore:.*origins gave warnings")
+@pytest.mark.slow
 def test_fiscal_labels_last_through_a_saved_fit_and_a_backtest(model, tmp_path):
     model.fit(FISCAL, **QUICK).save(tmp_path / "fit.nc")
     fit = bd.load(tmp_path / "fit.nc")

@@ -23,6 +23,7 @@ OTHERS = {
 
 
 @pytest.mark.parametrize("text", STANDARD)
+@pytest.mark.slow
 def test_a_relative_prior_is_a_rescaled_density_in_numpy_and_in_pymc(text):
     plain, prior, x = Prior(text), Prior(f"{text} * scale"), np.array([0.6, 1.9])
     assert prior.logpdf(5 * x, scale=5) == pytest.approx(plain.logpdf(x) - np.log(5))
@@ -89,6 +90,7 @@ def test_a_pymc_distribution_keeps_its_density():
         (7, "7"),
     ],
 )
+@pytest.mark.slow
 def test_every_form_is_shown_and_saved(given, text, tmp_path):
     model = bd.ForecastUpdates(priors={"volatility_step": given})
     assert str(model.priors["volatility_step"]) == text

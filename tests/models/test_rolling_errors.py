@@ -29,6 +29,7 @@ def test_the_robust_fans_ignore_how_wild_one_error_is(kind):
     assert wild == wilder
 
 
+@pytest.mark.slow
 def test_the_quantiles_of_few_errors_cover_what_they_say():
     rng = np.random.default_rng(1)
     widths = [half_width(bd.RollingQuantiles(), rng.standard_t(3, 9), 0.8) for _ in range(150)]

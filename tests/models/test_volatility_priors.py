@@ -35,6 +35,7 @@ def features(values):
     ],
     ids=["stochastic", "constant", "updates"],
 )
+@pytest.mark.slow
 def test_prior_draws_are_those_of_the_pymc_model(model, data):
     import pymc as pm
     from pytensor.compile import Mode
@@ -51,6 +52,7 @@ def test_prior_draws_are_those_of_the_pymc_model(model, data):
 
 @pytest.mark.filterwarnings("ignore::bayesdens.exceptions.BayesdensWarning")
 @pytest.mark.parametrize("volatility", ["stochastic", "constant"])
+@pytest.mark.slow
 def test_one_series_forecasts_from_its_prior(volatility):
     model, series = bd.BVAR(lags=2, volatility=volatility), bd.datasets.us_macro()["gdp"]
     fit = model.fit(series, seed=1, chains=1, tune=20, draws=50)

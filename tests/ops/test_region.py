@@ -15,6 +15,7 @@ def by_scipy(mu, sigma, gamma, nu, alpha):
 
 
 @pytest.mark.parametrize("mode", ["NUMBA", "FAST_COMPILE"])
+@pytest.mark.slow
 def test_regions_and_their_gradients_match_differences(mode):
     theta, mix = pt.dvector(), np.array([1.0, 2.0, -0.5, 0.7])
     arguments = [theta[i] for i in range(5)]

@@ -45,6 +45,7 @@ def test_the_cdf_of_pits_is_drawn_only_where_it_is_known():
 
 @pytest.mark.parametrize("plot", [plot_pit, plot_pit_histogram])
 @pytest.mark.parametrize("horizon", [2, None])
+@pytest.mark.slow
 def test_overlap_is_admitted(plot, horizon):
     assert "allowing for overlap" in legend(plot(FAN, SMOOTH, horizon=horizon))
     assert "too tight" in legend(plot(FAN, SMOOTH, horizon=horizon, tests="papers"))

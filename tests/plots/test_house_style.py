@@ -82,6 +82,7 @@ def test_a_missing_font_gives_one_warning():
         ("Oil, $", "Oil, $"),
     ],
 )
+@pytest.mark.slow
 def test_titles_use_names(name, title):
     drawn = bd.plot_fan(random_walk(name=name)).get_title("left")
     assert drawn.replace("\\", "") == f"{title}: forecast from 2024Q4"
@@ -97,6 +98,7 @@ def test_every_name_stays_text_in_an_svg_file(tmp_path):
     assert {f"B{ODD_NAME}", f"C{ODD_NAME}", f"D{ODD_NAME}", "_low"} <= set(texts)
 
 
+@pytest.mark.slow
 def test_a_pdf_embeds_its_font_and_an_unknown_format_is_refused(tmp_path):
     ax = bd.plot_fan(random_walk())
     bd.save_chart(ax, tmp_path / "fan.pdf")

@@ -105,6 +105,7 @@ def test_a_floor_is_not_said_to_have_outturns_below_it(report):
     assert page.points["Chances at step 1"] == f"At the floor ({share})."
 
 
+@pytest.mark.slow
 def test_path_events_and_scenario_weights_are_those_of_the_tables(report):
     both = ForecastSet({"gdp": random_walk(), "rate": random_walk().transform(lambda x: 9 - x)})
     options = {
@@ -138,6 +139,7 @@ def test_names_stay_text_and_the_page_is_self_contained(report):
     assert f"Or {ODD_NAME}" in page.figure_text(0)
 
 
+@pytest.mark.slow
 def test_sections_that_do_not_apply_say_why(report):
     record, model = bd.datasets.uk_gdp(), bd.RollingRMSE()
     fit, past = model.fit(record), bd.backtest(model, record, start="2023Q1", steps=1, workers=1)

@@ -20,6 +20,7 @@ def days(drawn):
     ("freq", "end"), [("Q", "2024Q4"), ("M", "2024-11"), ("Y", "2024"), ("Q-MAR", "2025Q3")]
 )
 @pytest.mark.parametrize("dates", ["periods", "first days", "last days"])
+@pytest.mark.slow
 def test_pandas_draws_a_series_on_the_fan_s_own_dates(freq, end, dates):
     forecast = random_walk(freq, end)
     ax, median = bd.plot_fan(forecast), forecast.median()
@@ -52,6 +53,7 @@ def test_a_monthly_series_goes_on_a_quarterly_fan_and_joins_its_legend():
         np.datetime64("2025-04-01"),
     ],
 )
+@pytest.mark.slow
 def test_a_vertical_line_takes_any_kind_of_date(date):
     ax = bd.plot_fan(random_walk())
     limits = ax.get_xlim()
@@ -81,6 +83,7 @@ def test_fiscal_years_keep_their_labels_and_their_history():
     assert days(ax.axvline("2011-12"))[0] == "2011-04-01"
 
 
+@pytest.mark.slow
 def test_charts_of_past_rounds_take_additions_too():
     record = fiscal_record()
     past = bd.backtest(bd.RollingRMSE(), record, start="2019-10", workers=1).select(horizon=17)

@@ -29,6 +29,7 @@ class Fragile(bd.RollingRMSE):
 
 
 @pytest.mark.parametrize(("window", "kept"), [(None, 100), (12, 12)])
+@pytest.mark.slow
 def test_each_origin_uses_the_errors_known_by_then(window, kept):
     past = bd.backtest(bd.RollingRMSE(window=None), RECORD, window=window, workers=1)
     known = RECORD.errors().query("horizon == 2")
@@ -43,6 +44,7 @@ def test_each_origin_uses_the_errors_known_by_then(window, kept):
 
 @short_chains
 @pytest.mark.parametrize("release", ["first", "second", "latest"])
+@pytest.mark.slow
 def test_corrupting_the_future_changes_nothing(release):
     origin = pd.Period("2015Q2")
     vintages = UK.vintages.table.copy()
@@ -82,6 +84,7 @@ def test_the_result_is_the_same_on_any_workers():
 
 
 @short_chains
+@pytest.mark.slow
 def test_a_killed_run_resumes_to_the_same_result(tmp_path, monkeypatch):
     options = {"start": "2024Q1", "workers": 1, "chains": 1, "draws": 30, "tune": 30}
     fitted, fit = [], bd.CensoredErrors._fit
@@ -104,6 +107,7 @@ def test_a_killed_run_resumes_to_the_same_result(tmp_path, monkeypatch):
         bd.backtest(bd.CensoredErrors(alpha=0.2), RECORD, checkpoint=tmp_path, **options)
 
 
+@pytest.mark.slow
 def test_a_failed_origin_is_reported_and_the_rest_are_kept(capsys):
     with pytest.warns(EstimationWarning, match="1 of 20 origins failed.*2023Q1: ZeroDivisionError"):
         past = bd.backtest(Fragile(), RECORD, workers=1, progress=True)

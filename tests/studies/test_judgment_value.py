@@ -32,6 +32,7 @@ def study(world):
     return judgment_study(*world, approaches=[2], thresholds=(-1, 1))
 
 
+@pytest.mark.slow
 def test_the_ratios_are_those_of_the_closed_form_tilts(world, study):
     y, signal = world[2].to_numpy(), world[1].mean().to_numpy()
     base = scoringrules.crps_normal(y, 0, 1).mean()
@@ -58,6 +59,7 @@ def test_the_test_is_a_paired_t_test_at_one_step(study):
     assert [row["statistic"], row["pvalue"]] == pytest.approx([expected.statistic, expected.pvalue])
 
 
+@pytest.mark.slow
 def test_the_fluctuation_plot_draws_each_path(study):
     ax = plot_judgment(study, 1, window=40)
     drawn = {line.get_label(): line.get_ydata() for line in ax.lines}

@@ -164,6 +164,7 @@ def test_a_variable_is_taken_from_a_forecast_of_several(spec_of, tmp_path):
         spec_of(text.format("cpih")).run()
 
 
+@pytest.mark.slow
 def test_several_models_reach_the_pool_by_name(spec_of, monkeypatch):
     seen = []
 

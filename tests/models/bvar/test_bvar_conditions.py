@@ -43,6 +43,7 @@ def assert_moments(forecasts, mean, covariance):
         ({"a": {"2025Q1 to 2025Q4": 2, 2025: 2}}, A[:4], [2] * 4),
     ],
 )
+@pytest.mark.slow
 def test_exact_conditions_match_the_closed_form(conditions, rows, values):
     forecasts = FIT.forecast(8, conditions=conditions, paths=PATHS)
     assert_moments(forecasts, *given(*stacked(8), np.array(rows), values))
@@ -55,6 +56,7 @@ def test_a_year_that_has_begun_counts_its_known_quarters():
     assert bd.annual_average(forecasts["a"]).mean().iloc[0] == pytest.approx(2.5)
 
 
+@pytest.mark.slow
 def test_conditions_on_a_differenced_series_are_of_its_level():
     levels = table(np.column_stack([ENDING[:, 0], 10 + ENDING[:, 1].cumsum()]))
     fit = fit_of([PARAMETERS], levels, differences=["b"])
@@ -65,6 +67,7 @@ def test_conditions_on_a_differenced_series_are_of_its_level():
 
 
 @pytest.mark.parametrize("independent", [True, False])
+@pytest.mark.slow
 def test_a_spread_is_the_spread_of_the_series(independent):
     soft = {"value": [1, 2, 3], "sd": [0.5, 1, 4], "independent": independent}
     forecasts = FIT.forecast(8, conditions={"b": soft}, paths=PATHS)
@@ -76,6 +79,7 @@ def test_a_spread_is_the_spread_of_the_series(independent):
 
 
 @pytest.mark.parametrize(("lower", "upper"), [(0, 1), (-2, np.inf), (-np.inf, -5)])
+@pytest.mark.slow
 def test_a_range_gives_a_truncated_normal(lower, upper):
     (mean, covariance), row = stacked(8), B[:4].mean(0)
     centre, sd = row @ mean, np.sqrt(row @ covariance @ row)
@@ -222,6 +226,7 @@ def test_a_ragged_edge_is_a_condition():
     assert_moments(fit_of([PARAMETERS], RAGGED, ragged_edge=False).forecast(8), *moments)
 
 
+@pytest.mark.slow
 def test_conditions_join_a_ragged_edge():
     fit = fit_of([PARAMETERS], RAGGED)
     forecasts = fit.forecast(8, conditions={"b": 0}, paths=PATHS)

@@ -43,6 +43,7 @@ def test_a_loose_prior_gives_least_squares_on_the_periods_that_remain():
 
 
 @pytest.mark.parametrize("volatility", BOTH)
+@pytest.mark.slow
 def test_values_that_are_left_out_play_no_part(volatility):
     model = bd.BVAR(
         lags=2, volatility=volatility, leave_out="1995Q2 to 1995Q3", differences=["gdp"]
@@ -67,6 +68,7 @@ def test_an_exogenous_series_moves_the_forecast_by_its_effect(volatility):
     np.testing.assert_allclose(shifts, 10 * effect)
 
 
+@pytest.mark.slow
 def test_a_backtest_never_reads_an_exogenous_path_from_the_future():
     model, options = CONSTANT.replace(exogenous="interest_rate"), {"start": "2006Q2", "steps": 1}
     with pytest.raises(InputError, match="interest_rate has no path"):
@@ -79,6 +81,7 @@ def test_a_backtest_never_reads_an_exogenous_path_from_the_future():
 
 
 @pytest.mark.parametrize("volatility", BOTH)
+@pytest.mark.slow
 def test_tight_priors_for_levels_become_their_restrictions(volatility):
     model = bd.BVAR(lags=2, volatility=volatility, tightness=0.3)
     sums = model.replace(sum_of_coefficients=1e-3).fit(LEVELS, **QUICK).draws("coefficients")
@@ -114,6 +117,7 @@ def test_the_priors_for_levels_give_the_textbook_evidence_and_mean():
     assert np.abs((draws.mean(axis=0) - mean) / draws.std(axis=0)).max() < 4 / 4000**0.5
 
 
+@pytest.mark.slow
 def test_late_values_are_used_or_reported():
     rng, months = np.random.default_rng(1), pd.period_range("1995-01", "2025-03", freq="M")
     x = pd.Series(rng.normal(size=len(months)), months)

@@ -76,6 +76,7 @@ def test_the_estimate_follows_the_units(factor):
 
 @pytest.mark.filterwarnings("ignore::bayesdens.exceptions.EstimationWarning")
 @pytest.mark.parametrize("count", [40, 100])
+@pytest.mark.slow
 def test_table_1_samples_converge_to_its_medians(count):
     rng = np.random.default_rng(count)
     points = [bd.CensoredErrors().estimate(with_outliers(rng, count)) for _ in range(400)]

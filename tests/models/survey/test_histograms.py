@@ -73,6 +73,7 @@ def test_a_histogram_in_an_open_bin_warns(family):
 
 @pytest.mark.filterwarnings("ignore::bayesdens.exceptions.EstimationWarning")
 @pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.slow
 def test_ragged_replies_all_get_a_density(family):
     rng = np.random.default_rng(1)
     replies = [rng.multinomial(10, p) * 10 for p in rng.dirichlet(np.full(6, 0.3), 40)]

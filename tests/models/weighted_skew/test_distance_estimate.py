@@ -72,6 +72,7 @@ def test_no_global_search_finds_a_smaller_hellinger_distance():
 
 
 @pytest.mark.parametrize("family", ["weighted_skew_normal", "two_piece_normal"])
+@pytest.mark.slow
 def test_simulation_comes_close_to_the_exact_minimum(family):
     errors = TRUTH.rvs(300, 6)
     exact = MODEL.estimate(errors, family=family)
