@@ -108,7 +108,7 @@ def plot_prior_posterior(
         raise InputError(f"There are {len(axes)} axes for {len(labels)} parameters.")
     for one, label in zip(axes, labels, strict=True):
         _panel(style.new_axes(one), prior[label].to_numpy(), posterior[label].to_numpy())
-        style.titles(one, label)
+        style.titles(one, label if len(label) < 20 else label.replace("[", " ["))
     handles = axes[0].get_legend_handles_labels()[0]
     axes[0].legend(**style.legend_options(handles, 200, 1))
     return axes
