@@ -24,6 +24,7 @@ def round_trip(value, path):
     return bd.load(path / "x.nc").notes["value"]
 
 
+@pytest.mark.slow
 def test_tables_keep_their_types(tmp_path):
     columns = {"when": QUARTERS, "x": [1.5, np.nan, np.inf], "n": [1, -1, 2**62 + 1]}
     table = pd.DataFrame(columns | {"flag": [True, False, True], "text": ["a", None, "é"]})
@@ -145,6 +146,7 @@ def test_netcdf_is_never_written_under_another_formats_name(tmp_path, name):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_a_users_data_may_be_xarray_objects_and_dates(tmp_path):
     days = pd.date_range("2020-01-01", periods=2)
     array = xr.DataArray([[1.0, 2.0]], {"place": ["UK"], "day": days}, name="x")

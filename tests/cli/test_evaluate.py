@@ -34,6 +34,7 @@ def run(capsys, command):
 
 
 @pytest.mark.parametrize("outturns", ["series.csv", "record.csv", "releases.csv"])
+@pytest.mark.slow
 def test_draws_are_scored_against_any_kind_of_outturns(capsys, outturns):
     table, _ = run(capsys, f"draws.csv {outturns}")
     expected = np.abs(Y[:, None] - [-1, 0, 1]).mean() - 4 / 9
@@ -70,6 +71,7 @@ def test_foreign_quantiles_tie_with_the_saved_forecast_behind_them(capsys, tmp_p
         ("draws.csv series.csv --levels 90", "write 0.9"),
     ],
 )
+@pytest.mark.slow
 def test_a_mistake_gives_one_line_and_no_files(capsys, tmp_path, command, message):
     assert main(["evaluate", *command.split(), "--out", "results"]) == 2
     (line,) = capsys.readouterr().err.splitlines()
@@ -77,6 +79,7 @@ def test_a_mistake_gives_one_line_and_no_files(capsys, tmp_path, command, messag
     assert not (tmp_path / "results").exists()
 
 
+@pytest.mark.slow
 def test_fiscal_years_are_scored_against_a_wide_record(capsys):
     wide = Path(__file__).parents[2] / "models" / "annual_record.csv"
     record = bd.read_track_record(wide, year_end="March")

@@ -132,6 +132,7 @@ CELLS = [*WORDS, "2020Q1", "2020Q2", "2021", "2020-03-31", "1/2/2020", "0", "1",
     st.lists(st.sampled_from([*WORDS, "2020Q2", "2020Q3"]), max_size=5),
     st.lists(st.lists(st.sampled_from(CELLS[9:]), max_size=5), max_size=4),
 )
+@pytest.mark.slow
 def test_a_muddled_file_is_read_or_refused_in_one_line(tmp_path_factory, header, rows):
     path = tmp_path_factory.getbasetemp() / "muddle.csv"
     path.write_text("\n".join(map(",".join, [header, *rows])))

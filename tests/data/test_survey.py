@@ -46,6 +46,7 @@ def test_bin_labels(label, edges):
     assert read_bin(label) == edges
 
 
+@pytest.mark.slow
 def test_the_three_layouts_agree(read):
     survey = read(WIDE)
     histogram = survey.histogram("2020Q1")
@@ -72,6 +73,7 @@ def test_the_three_layouts_agree(read):
         ("0 to 0.9,1 to 1.9,2+", "a,b,c", "needs the columns lower, upper and probability"),
     ],
 )
+@pytest.mark.slow
 def test_mistakes_name_their_place(read, old, new, message):
     with pytest.raises(InputError, match=message):
         read(WIDE.replace(old, new))
@@ -94,6 +96,7 @@ def test_a_missing_round_is_named(read):
         survey.histogram("2020Q1", 2022)
 
 
+@pytest.mark.slow
 def test_the_mean_leaves_out_blank_and_spoilt_replies(read):
     text = "round,target,id,<0,0-1,>1\n" + "\n".join(
         f"2020Q1,2020,{reply}" for reply in ("a,100,,", "b,,50,50", "c,,,", "d,10,10,10")

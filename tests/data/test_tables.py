@@ -50,6 +50,7 @@ SAVED = {
 
 
 @pytest.mark.parametrize("how", SAVED)
+@pytest.mark.slow
 def test_as_people_save_it(saved, small, how):
     assert_frame_equal(read_track_record(saved(SAVED[how])).table, small)
 
@@ -83,6 +84,7 @@ def test_as_people_save_it(saved, small, how):
         (b"PAR1 and no more", "damaged or cut short Parquet"),
     ],
 )
+@pytest.mark.slow
 def test_one_line_names_the_place(saved, text, message):
     with pytest.raises(InputError, match=message) as raised:
         read_track_record(saved(text))

@@ -40,6 +40,7 @@ def test_the_reported_moments_are_those_of_the_density():
 
 
 @given(st.floats(-10, 10), st.floats(0.05, 20), st.floats(0.05, 20))
+@pytest.mark.slow
 def test_every_parameterisation_leads_back_to_the_same_density(mode, left, right):
     p = d.two_piece_parameters(d.two_piece_from_scales(mode, left, right))
     for again in (

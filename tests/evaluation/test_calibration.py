@@ -59,6 +59,7 @@ def test_two_tail_coverage_is_pearsons_test_and_sees_a_lopsided_miss():
 
 
 @pytest.mark.parametrize("test", TESTS)
+@pytest.mark.slow
 def test_where_a_pit_lies_within_a_censored_tail_does_not_matter(test):
     pits = np.random.default_rng(2).random(100)
     moved = np.select([pits < 0.15, pits > 0.85], [0.0, 1.0], pits)
@@ -159,6 +160,7 @@ def test_ks_and_cvm_match_scipy_on_independent_pits():
     assert (ks.pvalue, cvm.pvalue) == pytest.approx((their_ks.pvalue, their_cvm.pvalue), abs=0.06)
 
 
+@pytest.mark.slow
 def test_blocks_repair_the_size_of_cvm_under_overlap():
     samples = overlapping_pits(np.random.default_rng(9), (100, 200))
     naive, blocked = (

@@ -74,6 +74,7 @@ def test_bad_comparisons_are_refused(arguments, options, message):
 
 
 @pytest.mark.parametrize(("window", "published"), [(20, 2.8), (30, 2.5)])
+@pytest.mark.slow
 def test_fluctuation_critical_values_match_galvao_garratt_and_mitchell(window, published):
     assert fluctuation_test(GAPS, window=window).critical_value == pytest.approx(
         published, abs=0.05
@@ -87,6 +88,7 @@ def test_fluctuation_critical_value_matches_slepians_formula_for_half_the_sample
     assert 1 - below**2 + b * height * below + height**2 == pytest.approx(0.1, abs=0.012)
 
 
+@pytest.mark.slow
 def test_one_window_is_the_diebold_mariano_test():
     result, whole = fluctuation_test(GAPS, window=60, lags=2), diebold_mariano(GAPS, lags=2)
     assert result.statistic == pytest.approx(whole.statistic)

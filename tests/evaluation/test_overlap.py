@@ -43,6 +43,7 @@ def test_right_forecasts_are_rejected_at_the_stated_rate(decay, alpha):
     assert rates.between(0.003, 0.08).all(), rates
 
 
+@pytest.mark.slow
 def test_a_fan_of_half_the_width_is_still_rejected():
     assert (rejected(2 * errors(1, (300, 80), np.ones(4)), 3) > 0.6).all()
 
@@ -129,6 +130,7 @@ def test_the_overlap_is_that_of_the_origins_at_the_horizon():
 
 
 @pytest.mark.parametrize("lag", [0, 1, 3])
+@pytest.mark.slow
 def test_the_overlap_honours_the_publication_lag(lag):
     forecast, y = fans(QUARTERS, QUARTERS + 2), errors(9, (60,), np.ones(4))
     table = pd.DataFrame({"origin": QUARTERS, "horizon": 2, "forecast": 0.0, "outturn": y})
@@ -150,6 +152,7 @@ def irregular(months=((3, 4), (10, 11, 12)), freq="Y-DEC", style=None):
     return fans(origins, targets, target_style=style), outturns
 
 
+@pytest.mark.slow
 def test_rounds_that_move_between_months_are_grouped():
     forecast, outturns = irregular(((4, 5, 6), (10, 11, 12)))
     table = bd.evaluate(forecast, outturns).loc["forecast"]
@@ -226,6 +229,7 @@ def test_the_published_tests_say_when_the_labels_show_an_overlap(steps, every, l
     assert "too small" not in ev.randomised_test(pits, overlap=lags).note
 
 
+@pytest.mark.slow
 def test_the_randomised_test_has_its_size_under_overlap():
     pits = stats.norm.cdf(errors(13, (300, 60), np.ones(8)))
     pvalues = [ev.randomised_test(row, 0.05, 0.95, overlap=7).pvalue for row in pits]

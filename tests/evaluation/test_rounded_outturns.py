@@ -35,6 +35,7 @@ def test_a_right_forecast_with_a_floor_is_accepted(alpha):
     assert (pvalues(forecast, np.maximum(MEANS + SHOCKS, 0)) < 0.01).any()
 
 
+@pytest.mark.slow
 def test_rounded_outturns_are_the_intervals_that_round_to_them():
     forecast, y = forecast_of([normal(4, 0.1)] * 300), np.round(4 + 0.1 * SHOCKS, 1)
     pits = ev.pit(forecast, y)

@@ -24,6 +24,7 @@ def backtest(density, horizons=(1, 2)):
 RIGHT, WRONG = backtest(normal()), backtest(normal(1.5, 0.5))
 
 
+@pytest.mark.slow
 def test_the_table_agrees_with_its_parts():
     table = bd.evaluate({"wrong": WRONG, "right": RIGHT}, OUTTURNS)
     row, y = table.loc["right", 2], OUTTURNS.to_numpy()[2:]

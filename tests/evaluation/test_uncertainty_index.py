@@ -38,6 +38,7 @@ def test_it_follows_the_true_volatility():
     assert row["correlation"] > 2 * row["se"]
 
 
+@pytest.mark.slow
 def test_unrelated_persistent_indices_are_rarely_significant():
     rng = np.random.default_rng(3)
     noise = pd.DataFrame(rng.standard_normal((200, 200)), DATES).rolling(24).std()

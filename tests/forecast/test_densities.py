@@ -20,6 +20,7 @@ def test_quantiles_invert_the_cdf(density):
 
 
 @pytest.mark.parametrize("density", [BIMODAL, POSTERIOR, TRIANGLE])
+@pytest.mark.slow
 def test_moments_match_quadrature_and_draws_match_the_cdf(density):
     x = np.sinh(np.linspace(-8, 8, 20_001))
     pdf, mean, sd = density.pdf(x), density.mean(), density.std()

@@ -49,6 +49,7 @@ def count(held, periods):
         ({"above": [0, 0.1, 0.2, 0.3, 0.4]}, np.greater(GROWTH, [0, 0.1, 0.2, 0.3, 0.4])),
     ],
 )
+@pytest.mark.slow
 def test_one_variable_matches_a_count(event, held, periods):
     found = bd.path_probability(BOTH["gdp"], periods=periods, **event)
     assert found.iloc[0].tolist() == pytest.approx([count(held, periods)] * 2)
@@ -72,6 +73,7 @@ def test_a_run_may_have_begun_already(run):
 
 @pytest.mark.parametrize("periods", ["all", "any", 2])
 @pytest.mark.parametrize(("above", "below"), [(-1.2, 0.05), (0.05, 9), (1.0, 9), (-9, -1.3)])
+@pytest.mark.slow
 def test_under_censoring_the_range_spans_all_that_the_tails_could_be(periods, above, below):
     paths = GROWTH[:, :3] + RNG.uniform(-0.01, 0.01, (len(GROWTH), 3))
     censored = fan(paths).censored(0.2, "central")

@@ -61,6 +61,7 @@ def quantile_forecast(means, sd, unit):
 
 
 @pytest.mark.parametrize(("sd", "unit"), [(0.2, 0.1), (0.4, 0.25)])
+@pytest.mark.slow
 def test_rounded_quantiles_score_and_pool_like_exact_ones(sd, unit):
     rng = np.random.default_rng(1)
     means = rng.normal(2, 0.5, 40)

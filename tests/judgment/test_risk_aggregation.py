@@ -114,6 +114,7 @@ def test_simulated_inputs_have_the_stated_marginals_and_correlations(three, meth
     )
 
 
+@pytest.mark.slow
 def test_theorem_2s_moments_are_those_of_its_construction(three):
     risks = three.estimate(seed=1)
     assert risks.search().iloc[0][["theorem", "complete"]].tolist() == [2, True]

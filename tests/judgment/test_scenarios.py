@@ -35,6 +35,7 @@ def weights(*args, **options):
     "options", [{}, {"baseline": around(CENTRE)}, {"baseline": around(CENTRE), "move": "mean"}]
 )
 @pytest.mark.filterwarnings("ignore:The tilt of .* rests on the far tail")
+@pytest.mark.slow
 def test_a_known_mixture_is_recovered(fan, options):
     result = bd.weigh_scenarios(fan, PATHS, penalty=0, **options)
     assert result.summary["weight"].tolist() == pytest.approx(WEIGHTS, abs=1e-3)
@@ -44,6 +45,7 @@ def test_a_known_mixture_is_recovered(fan, options):
     assert weights(fan, PATHS, **options) == pytest.approx(WEIGHTS, abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_mixture_of_tilted_medians_is_recovered():
     base = around(CENTRE)
     tilted = [bd.tilt(base, quantiles={0.5: CENTRE + k * SDS}) for k in (1, -1.5)]
@@ -54,6 +56,7 @@ def test_a_mixture_of_tilted_medians_is_recovered():
     assert weights(mixed, own, baseline=base, penalty=0) == pytest.approx(WEIGHTS, abs=2e-3)
 
 
+@pytest.mark.slow
 def test_the_mixture_is_recovered_from_draws_a_floor_and_a_censored_fan(fan):
     drawn = bd.Forecast.from_draws(fan.draws(8000, seed=1))
     assert weights(drawn, PATHS, baseline=CENTRE) == pytest.approx(WEIGHTS, abs=0.02)

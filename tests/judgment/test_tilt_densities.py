@@ -73,6 +73,7 @@ def test_a_far_mean_is_met_with_a_warning_and_the_share_is_the_closed_form():
     ],
     ids=["normal", "two-piece normal", "t", "sgn", "bimodal", "posterior"],
 )
+@pytest.mark.slow
 def test_three_moments_are_met_by_every_kind_of_density(density):
     tilted = bd.tilt(one(density), mean=0.3, variance=1.2, skewness=0.4).densities[0]
     assert [tilted.mean(), tilted.var(), tilted.skewness()] == pytest.approx(

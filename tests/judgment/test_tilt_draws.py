@@ -61,6 +61,7 @@ def test_approach_1_holds_the_other_moments(skewed, hold, name, at, value):
 
 
 @pytest.mark.parametrize(("name", "at", "value"), [("variance", 1, 1.6), ("skewness", 2, -0.5)])
+@pytest.mark.slow
 def test_free_lower_moments_go_where_the_primal_optimum_has_them(name, at, value):
     x = stats.gamma(4, scale=0.5).ppf((np.arange(40) + 0.5) / 40)
     tilted = bd.tilt(bd.Forecast.from_draws(x), **{name: value})

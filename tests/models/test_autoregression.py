@@ -51,6 +51,7 @@ def test_the_fan_includes_parameter_uncertainty():
     assert variance == pytest.approx(centres.var() + shocks, rel=0.03)
 
 
+@pytest.mark.slow
 def test_units_and_saving(fit, tmp_path):
     bd.Autoregression().fit(GDP * 1000, seed=1).save(tmp_path / "fit.nc")
     scaled = bd.load(tmp_path / "fit.nc").forecast()["gdp"]

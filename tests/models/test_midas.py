@@ -60,6 +60,7 @@ def test_paths_are_joint(fit):
     assert paths.corr().iloc[0, 1] == pytest.approx(1.2 / np.sqrt(variance), abs=0.15)
 
 
+@pytest.mark.slow
 def test_a_backtest_sees_what_the_calendar_allows():
     panel = bd.Panel(DATA, publication_lags={"y": 1, "x": 2})
     later = bd.Panel(
@@ -73,6 +74,7 @@ def test_a_backtest_sees_what_the_calendar_allows():
     assert abs(changed.iloc[4] - ours.iloc[4]) > 100
 
 
+@pytest.mark.slow
 def test_units_and_saving(fit, tmp_path):
     MODEL.fit({"y": DATA["y"] * 1000, "x": DATA["x"] / 1000}, seed=1).save(tmp_path / "fit.nc")
     scaled = bd.load(tmp_path / "fit.nc").forecast()["y"]
@@ -110,6 +112,7 @@ def test_a_stale_indicator_is_reported():
         MODEL.fit(DATA | {"x": DATA["x"].loc[:"2015"]}, seed=1, draws=10)
 
 
+@pytest.mark.slow
 def test_months_after_the_origin_are_used_or_named():
     late = {"y": DATA["y"].iloc[:-1], "x": DATA["x"]}
     with pytest.warns(DataWarning, match="values of x after 2019-09 are left out"):

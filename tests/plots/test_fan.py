@@ -105,6 +105,7 @@ def levels_drawn(ax):
     return sorted(one.get_ydata()[0] for one in ax.lines if list(one.get_xdata()) == [0, 1])
 
 
+@pytest.mark.slow
 def test_a_target_range_is_drawn_on_its_own_variable_alone():
     fans = {"gdp": random_walk(), "inflation": random_walk(units="per cent")}
     figure = bd.plot_fans(fans, target={"inflation": (1, 2, 3)})

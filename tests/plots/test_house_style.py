@@ -88,6 +88,7 @@ def test_titles_use_names(name, title):
     assert drawn.replace("\\", "") == f"{title}: forecast from 2024Q4"
 
 
+@pytest.mark.slow
 def test_every_name_stays_text_in_an_svg_file(tmp_path):
     forecast = random_walk(name=f"A{ODD_NAME}", units=f"B{ODD_NAME}\x07")
     scenarios = {f"C{ODD_NAME}": forecast.median() + 1, "_low": forecast.median() - 1}

@@ -37,6 +37,7 @@ def normal_fan(origin, points, sd, shift=0.0):
     return bd.Forecast(origin, targets, densities, point=points, name="cpi", units="per cent")
 
 
+@pytest.mark.slow
 def test_the_first_screen_gives_the_projection_range_risks_and_change(report):
     now = normal_fan("2025Q1", [3.0, 2.8, 2.6, 2.5, 2.4, 2.0], sd=1.0, shift=0.5)
     before = normal_fan("2024Q4", [3.0, 3.0, 2.6, 2.4, 2.2, 2.1], sd=0.8)
@@ -59,6 +60,7 @@ def test_the_first_screen_gives_the_projection_range_risks_and_change(report):
     ("gamma", "sides"),
     [(1.0, {"Broadly balanced"}), ((0.6, 1.7), {"To the upside", "To the downside"})],
 )
+@pytest.mark.slow
 def test_without_a_projection_the_risks_follow_the_skew(report, gamma, sides):
     found = set()
     for one in np.atleast_1d(gamma):
@@ -69,6 +71,7 @@ def test_without_a_projection_the_risks_follow_the_skew(report, gamma, sides):
     assert found == sides
 
 
+@pytest.mark.slow
 def test_a_fiscal_record_keeps_its_labels_and_says_what_changed(report):
     record = fiscal_record()
     page = report(bd.RollingRMSE(window=12).fit(record), reading=["Read from sheet PSNB."])
@@ -82,6 +85,7 @@ def test_a_fiscal_record_keeps_its_labels_and_says_what_changed(report):
     assert "Read from sheet PSNB." in page.technical
 
 
+@pytest.mark.slow
 def test_the_report_names_the_release_of_the_outturns(report):
     record = bd.datasets.uk_gdp().with_outturns("second")
     assert "against the second release" in report(bd.RollingRMSE().fit(record)).points["Outturns"]
@@ -122,6 +126,7 @@ def test_path_events_and_scenario_weights_are_those_of_the_tables(report):
     assert ["Weak", *(f"{weights.loc['Weak', k]:.0%}" for k in ("support", "weight"))] in page.rows
 
 
+@pytest.mark.slow
 def test_names_stay_text_and_the_page_is_self_contained(report):
     fit = bd.RollingRMSE().fit(fiscal_record(name=ODD_NAME))
     forecast = fit.forecast()
@@ -150,6 +155,7 @@ def test_sections_that_do_not_apply_say_why(report):
     assert "21 outturns" in page.figure_text(1)
 
 
+@pytest.mark.slow
 def test_a_set_of_records_has_an_overview_and_names_those_left_out(report):
     records = {
         "north": fiscal_record(),
@@ -179,6 +185,7 @@ def test_forecasts_of_several_variables_need_no_fit(report, tmp_path):
     assert "does not come from a single fit" in page.technical
 
 
+@pytest.mark.slow
 def test_the_page_says_what_a_tilt_did(report):
     draws = random_walk(steps=1)
     tilted = bd.tilt(draws, mean=3.5)

@@ -32,6 +32,7 @@ def test_pandas_draws_a_series_on_the_fan_s_own_dates(freq, end, dates):
     assert ax.get_xlim() == pytest.approx(limits)
 
 
+@pytest.mark.slow
 def test_a_monthly_series_goes_on_a_quarterly_fan_and_joins_its_legend():
     ax = bd.plot_fan(random_walk())
     monthly = pd.Series([1.0, 2.0, 3.0], pd.period_range("2024-02", periods=3, freq="M"))
@@ -70,6 +71,7 @@ def test_a_fan_goes_on_axes_where_pandas_drew_first():
     assert ax.get_xlim()[1] >= last[2][0] > last[1][0]
 
 
+@pytest.mark.slow
 def test_fiscal_years_keep_their_labels_and_their_history():
     record = fiscal_record()
     ax = bd.plot_fan(bd.RollingRMSE().fit(record).forecast())

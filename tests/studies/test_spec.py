@@ -111,6 +111,7 @@ def test_steps_that_keep_the_variable_keep_the_release_to_score_on(spec_of):
     assert isinstance(spec.outturns(other), pd.Series)
 
 
+@pytest.mark.slow
 def test_a_backtest_that_ends_early_is_scored_on_later_outturns_too(spec_of):
     spec = spec_of(
         "model.type = 'Autoregression'\ndata.dataset = 'us_macro'\nforecast.steps = 4\n"

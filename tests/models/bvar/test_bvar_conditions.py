@@ -126,6 +126,7 @@ def test_the_parameters_are_weighed_by_the_conditions_or_held():
         assert weights[1::2].sum() == pytest.approx(share)
 
 
+@pytest.mark.slow
 def test_surprise_matches_the_chi_squared():
     (mean, covariance), values = stacked(8), np.array([2.0, -1.0, 3.0])
     forecasts = FIT.forecast(8, conditions={"b": values}, paths=PATHS)
@@ -171,6 +172,7 @@ QUARTERS = pd.period_range("2025Q2", periods=2, freq="Q")
         {"lower": [None, 1, 2], "upper": {"2025Q2": 1, "2025Q3": 2}},
     ],
 )
+@pytest.mark.slow
 def test_the_labels_of_a_path_are_followed(path):
     forecast = FIT.forecast(4, conditions={"b": path}, paths=50)["b"]
     assert forecast.median()[QUARTERS].tolist() == [1, 2]
@@ -207,6 +209,7 @@ def test_a_year_is_the_models_own():
         (pd.Series([1.0]), "by the name of each series"),
     ],
 )
+@pytest.mark.slow
 def test_bad_conditions_are_named(conditions, message):
     with pytest.raises(InputError, match=message):
         FIT.forecast(8, conditions=conditions, paths=10)
@@ -215,6 +218,7 @@ def test_bad_conditions_are_named(conditions, message):
 RAGGED = table([*ENDING, [np.nan, 2.0], [np.nan, 1.0]], end="2025Q2")
 
 
+@pytest.mark.slow
 def test_a_ragged_edge_is_a_condition():
     fit, moments = fit_of([PARAMETERS], RAGGED), stacked(8)
     forecasts = fit.forecast(8, paths=PATHS)
@@ -245,6 +249,7 @@ WITH_Z = fit_of(
 )
 
 
+@pytest.mark.slow
 def test_exogenous_paths_shift_the_forecast():
     z = np.array([4.0, 1, 2, 3, 0, 0, -1, 5, 2])
     moments = stacked(8, drift=(np.column_stack([z[1:], z[:-1]]) @ EFFECTS.T).ravel())

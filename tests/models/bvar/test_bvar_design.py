@@ -91,6 +91,7 @@ def test_tight_priors_for_levels_become_their_restrictions(volatility):
     assert np.abs(steady - first.to_numpy()).max() < 0.01
 
 
+@pytest.mark.slow
 def test_the_priors_for_levels_give_the_textbook_evidence_and_mean():
     """In the data's own units, the dummy observations update the Minnesota prior."""
     model = CONSTANT.replace(tightness=0.3, persistence=1.0)
@@ -131,6 +132,7 @@ def test_late_values_are_used_or_reported():
         CONSTANT.fit({"y": y, "x": x.iloc[:-1]}, **QUICK)
 
 
+@pytest.mark.slow
 def test_fiscal_years_keep_their_labels():
     labels = [f"{year}-{(year + 1) % 100:02d}" for year in range(1937, 2025)]
     panel = bd.Panel(DATA.set_axis(labels), freq="Y-MAR")

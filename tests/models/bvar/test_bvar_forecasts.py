@@ -34,6 +34,7 @@ def test_a_one_point_posterior_still_has_future_shocks(sd):
     np.testing.assert_allclose(forecast.quantiles([0.05, 0.95]) / sd, [[-1.645, 1.645]], atol=0.02)
 
 
+@pytest.mark.slow
 def test_paths_are_joint_also_after_saving_and_tilting(tmp_path):
     fixed([1.0, 0.0], 2.0).forecast(2, paths=PATHS).save(tmp_path / "f.nc")
     forecast = bd.load(tmp_path / "f.nc")["a"]
@@ -58,6 +59,7 @@ def test_t_shocks_have_t_quantiles():
     assert forecast.quantiles(0.99).iloc[0, 0] == pytest.approx(2 * stats.t.ppf(0.99, 3), rel=0.04)
 
 
+@pytest.mark.slow
 def test_two_series_match_statsmodels():
     from statsmodels.tsa.vector_ar.var_model import forecast, forecast_cov, ma_rep
 

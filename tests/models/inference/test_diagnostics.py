@@ -7,6 +7,7 @@ from bayesdens.models.inference.diagnostics import diagnose
 
 
 @pytest.mark.parametrize("shape", [(4, 1000), (2, 101), (1, 50), (3, 13), (2, 4)])
+@pytest.mark.slow
 def test_the_figures_are_those_of_arviz(shape):
     rng = np.random.default_rng(0)
     columns = [lfilter([1], [1, -rho], rng.normal(size=shape)) for rho in np.linspace(-0.9, 1, 20)]

@@ -22,12 +22,14 @@ def binned(errors, density):
 
 
 @pytest.mark.parametrize("power", [-2, -1, -0.5, 0, 2 / 3, 1])
+@pytest.mark.slow
 def test_recovers_known_parameters(power):
     estimate = MODEL.estimate(TRUTH.rvs(40_000, 1), power=power)
     assert_allclose(responses(estimate), [-2.5, -0.6, 2], atol=0.07)
     assert estimate.converged
 
 
+@pytest.mark.slow
 def test_a_free_rho_fits_better_but_not_significantly_so():
     errors = weighted_skew_normal(-3, -2, rho=0.5).rvs(100_000, 2)
     free, true, paper = (
