@@ -28,11 +28,11 @@ _PRIOR_ROUNDS = 10
 _ERROR_WEIGHT, _REVISION_WEIGHT, _MOMENTUM_WEIGHT = 1.1, 0.8, 2.0
 
 #: Each driver's name in the model, and in words.
-SCALE_DRIVERS = {
+SCALE_DRIVERS: dict[str, str] = {
     "memory": "Size of errors and revisions in recent years",
     "news": "Size of recent news",
 }
-MODE_DRIVERS = {
+MODE_DRIVERS: dict[str, str] = {
     "bias": "Recent bias",
     "nowcast_bias": "Latest nowcast errors",
     "momentum": "Direction of recent revisions",

@@ -84,13 +84,13 @@ def _record_drivers(record: TrackRecord, around: Projection, errors: Array) -> p
 def fitted_horizons(model: CensoredErrors, record: TrackRecord) -> list[int]:
     """Return the horizons of a record's own fan."""
     latest = latest_horizons(record)
-    if model.horizons and record.periods_per_target > 1:
-        for horizon in set(model.horizons) - set(latest):
-            raise InputError(
-                f"The latest round has no horizon {horizon}. Its horizons, which count the rounds' "
-                f"own periods to the end of each target, are {latest}."
-            )
-    return sorted(set(model.horizons or latest))
+    wanted = set(model.horizons or latest)
+    if record.periods_per_target > 1 and (absent := wanted - set(latest)):
+        raise InputError(
+            f"The latest round has no horizon {min(absent)}. Its horizons, which count the rounds' "
+            f"own periods to the end of each target, are {latest}."
+        )
+    return sorted(wanted)
 
 
 def record_rows(

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesdens.exceptions import InputError
+from bayesdens.models.censored.drivers import MODE_DRIVERS, SCALE_DRIVERS
 from bayesdens.models.fit import Fit
 from bayesdens.models.rolling_errors import RollingFit
 from bayesdens.plots.past_fans import plot_past_fans
@@ -19,23 +20,23 @@ from bayesdens.plots.wording import display_name
 _NOTABLE = 0.02
 #: What each driver says when it is above its neutral value, and when it is below.
 _REASONS = {
-    "Size of errors and revisions in recent years": (
+    SCALE_DRIVERS["memory"]: (
         "errors and revisions in recent years have been large",
         "errors and revisions in recent years have been small",
     ),
-    "Size of recent news": (
+    SCALE_DRIVERS["news"]: (
         "the latest revisions and errors have been large",
         "the latest revisions and errors have been small",
     ),
-    "Recent bias": (
+    MODE_DRIVERS["bias"]: (
         "outturns in recent years have tended to be above the projections",
         "outturns in recent years have tended to be below the projections",
     ),
-    "Latest nowcast errors": (
+    MODE_DRIVERS["nowcast_bias"]: (
         "the latest outturns were higher than expected",
         "the latest outturns were lower than expected",
     ),
-    "Direction of recent revisions": (
+    MODE_DRIVERS["momentum"]: (
         "the projections have lately been revised up",
         "the projections have lately been revised down",
     ),
