@@ -79,7 +79,8 @@ class CensoredErrors(BayesianModel[CensoredFit]):
     tempering
         How overlapping errors are discounted: "direction" by direction, with one power for each
         "horizon", or with a given power in (0, 1]. The default, "auto", is by direction unless
-        `adaptive` or `term_structure` is False.
+        `adaptive` or `term_structure` is False. Below an `alpha` of 0.1, every direction gets the
+        same weight.
     term_structure
         Whether the horizons share a smooth scale, one skew and one tail weight, with the mode
         shrunk toward the point forecast, as they do by default. Otherwise each horizon is fitted
